@@ -1,6 +1,6 @@
 // The lab's public DNS as a store of record sets. Any process may open it, given the lab's folder.
 import path from "node:path";
-import { execa } from "execa";
+import { call } from "./calls.ts";
 
 /** Names are lower-case with no trailing dot; `rrdatas` are as in a zone file: TXT quoted, targets ending in a dot. */
 export interface RecordSet {
@@ -24,4 +24,20 @@ export interface Zones {
   zones(): Promise<string[]>;
 }
 
-export declare function openZones(labDir: string): Zones;
+export function zonesSocket(labDir: string): string {
+  return path.join(labDir, "zones.sock");
+}
+
+/** The process that owns the lab makes every change, one at a time, so callers need no lock. */
+export function openZones(labDir: string): Zones {
+  const socket = zonesSocket(labDir);
+  return {
+    list: (zone) => call(socket, "list", zone),
+    get: (name, type) => call(socket, "get", name, type),
+    set: (recordSet) => call(socket, "set", recordSet),
+    remove: (name, type) => call(socket, "remove", name, type),
+    createZone: (zone) => call(socket, "createZone", zone),
+    deleteZone: (zone) => call(socket, "deleteZone", zone),
+    zones: () => call(socket, "zones"),
+  };
+}

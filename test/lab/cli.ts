@@ -1,0 +1,68 @@
+// `npm run lab`: a lab to work in by hand.
+import { Command, Option } from "commander";
+import { runInForeground } from "./foreground.ts";
+import { ensureRoot } from "./machine.ts";
+import { ADDRESSES } from "./network.ts";
+import type { Debian } from "./packages.ts";
+import { findStandingLab, startStandingLab, stopStandingLab } from "./standing-lab.ts";
+
+async function up(options: { debian?: string }): Promise<void> {
+  const debian = Number(options.debian ?? 12) as Debian;
+  const standing = await findStandingLab();
+  if (!standing) await startStandingLab(debian, console.error);
+  else if (options.debian && standing.debian !== debian) {
+    throw new Error(`A lab with Debian ${standing.debian} is up. Stop it first: npm run lab -- down`);
+  }
+  console.error(`The lab is ${standing ? "already " : ""}up. Enter it with: npm run lab -- shell`);
+}
+
+async function down(): Promise<void> {
+  const standing = await findStandingLab();
+  if (standing) await stopStandingLab();
+  console.error(standing ? "The lab is down." : "No lab was left up.");
+}
+
+async function runAsOperator(command: string[], extraEnv: Record<string, string> = {}): Promise<void> {
+  const standing = await findStandingLab();
+  if (!standing) throw new Error("No lab is up. Start one with: npm run lab -- up");
+  const { prefix, env } = standing.operator;
+  await runInForeground([...prefix, ...command], { TERM: process.env.TERM, ...env, ...extraEnv });
+}
+
+const program = new Command("npm run lab --")
+  .description("A sealed network with a bare server, and a Pulumi stack named lab")
+  .enablePositionalOptions()
+  .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
+  .hook("preAction", ensureRoot);
+
+program
+  .command("up")
+  .description("start a lab and leave it running")
+  .addOption(new Option("--debian <version>", "the server's system (default: 12)").choices(["12", "13"]))
+  .action(up);
+
+program.command("down").description("stop the lab and discard all it holds").action(down);
+
+program
+  .command("shell")
+  .description("open a shell as the operator, where pulumi and mailstead work as typed")
+  .action(() => runAsOperator(["bash", "--norc"], { PROMPT_COMMAND: "PS1='operator@lab \\W \\$ '" }));
+
+program
+  .command("exec <command...>")
+  .description("run a command as the operator")
+  .passThroughOptions()
+  .action((command: string[]) => runAsOperator(command));
+
+program
+  .command("ssh [command...]")
+  .description("run a command on the server as root, or open a shell there")
+  .passThroughOptions()
+  .action((command: string[]) => runAsOperator(["ssh", "--", `root@${ADDRESSES.server.ipv4}`, ...command]));
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  console.error((error as Error).message);
+  process.exitCode = 1;
+}

@@ -1,0 +1,41 @@
+// The Debian packages in the lab. Changing a list rebuilds the root file systems that use it.
+
+export type Debian = 12 | 13;
+
+/** What a bare server has. */
+export const SERVER_PACKAGES = [
+  "systemd-sysv",
+  "dbus",
+  "openssh-server",
+  "sudo",
+  "iproute2",
+  "ca-certificates",
+  "procps",
+];
+
+const OFFERED_EVERYWHERE = ["exim4-daemon-heavy", "caddy", "openssl", "nftables", "docker.io", "ufw", "postfix"];
+
+/** What `apt-get install --no-install-recommends` can add to a server. */
+export const OFFERED_PACKAGES: Record<Debian, string[]> = {
+  12: OFFERED_EVERYWHERE,
+  13: [...OFFERED_EVERYWHERE, "docker-cli"],
+};
+
+/** What the lab's own services and the outsider run. */
+export const TOOL_PACKAGES = [
+  "ca-certificates",
+  "curl",
+  "iproute2",
+  "knot",
+  "knot-dnsutils",
+  "libio-socket-inet6-perl",
+  "libnet-dns-perl",
+  "libnet-ssleay-perl",
+  "netbase",
+  "netcat-openbsd",
+  "nftables",
+  "openssl",
+  "pebble",
+  "swaks",
+  "unbound",
+];

@@ -1,0 +1,42 @@
+// Debian root file systems, built once and cached under a digest of their recipe.
+import { createHash } from "node:crypto";
+import fs from "node:fs";
+import path from "node:path";
+import { execa } from "execa";
+import { CACHE, type Progress, SYSTEM_PATH } from "./machine.ts";
+import { type Debian, OFFERED_PACKAGES, SERVER_PACKAGES, TOOL_PACKAGES } from "./packages.ts";
+
+const BUILD_SCRIPT = path.join(import.meta.dirname, "programs/build-root.sh");
+const SUITES: Record<Debian, string> = { 12: "bookworm", 13: "trixie" };
+
+export function serverRoot(debian: Debian, progress: Progress): Promise<string> {
+  const recipe = [SUITES[debian], SERVER_PACKAGES.join(","), OFFERED_PACKAGES[debian].join(" ")];
+  return cachedRoot(`debian-${debian}`, recipe, progress);
+}
+
+export function toolsRoot(progress: Progress): Promise<string> {
+  return cachedRoot("tools", [SUITES[12], TOOL_PACKAGES.join(","), ""], progress);
+}
+
+async function cachedRoot(name: string, recipe: string[], progress: Progress): Promise<string> {
+  const digest = createHash("sha256").update(fs.readFileSync(BUILD_SCRIPT)).update(recipe.join("\n")).digest("hex");
+  const target = path.join(CACHE, "roots", `${name}-${digest.slice(0, 12)}`);
+  if (fs.existsSync(target)) return target;
+
+  progress(`Building the ${name} root file system (once; a minute or two)`);
+  fs.mkdirSync(path.dirname(target), { recursive: true, mode: 0o700 });
+  // The namespaces take the build's mounts and processes with them, however this process ends.
+  const contained = ["unshare", "--mount-proc", "--pid", "--fork", "--kill-child"];
+  const locked = ["flock", "--no-fork", `${target}.lock`];
+  const build = await execa(
+    "setpriv",
+    ["--pdeathsig", "KILL", ...locked, ...contained, "sh", BUILD_SCRIPT, target, ...recipe],
+    { env: { PATH: SYSTEM_PATH }, stdin: "ignore", all: true, reject: false },
+  );
+  if (build.failed) {
+    const lastLines = build.all.split("\n").slice(-25).join("\n");
+    throw new Error(`Could not build the ${name} root file system. Is the Debian mirror in reach?\n${lastLines}`);
+  }
+  progress(`Built the ${name} root file system`);
+  return target;
+}

@@ -1,0 +1,43 @@
+// A lab that stays up between commands. A background process owns it, and answers on a socket in its folder.
+import { fork } from "node:child_process";
+import path from "node:path";
+import { call } from "./calls.ts";
+import { LAB_DIR, PROGRAMS } from "./enclosure.ts";
+import type { Entrance } from "./host.ts";
+import type { Progress } from "./machine.ts";
+import type { Debian } from "./packages.ts";
+
+export const CONTROL_SOCKET = path.join(LAB_DIR, "control.sock");
+
+export interface StandingLab {
+  debian: Debian;
+  operator: Entrance;
+}
+
+/** What the background process tells the one that started it. */
+export type Report = { progress: string } | { error: string } | { ready: true };
+
+export function findStandingLab(): Promise<StandingLab | undefined> {
+  return call<StandingLab>(CONTROL_SOCKET, "describe").catch((error: NodeJS.ErrnoException) => {
+    if (error.code === "ENOENT" || error.code === "ECONNREFUSED") return undefined;
+    throw error;
+  });
+}
+
+export async function startStandingLab(debian: Debian, progress: Progress): Promise<void> {
+  const owner = fork(path.join(PROGRAMS, "own-lab.ts"), [String(debian)], { detached: true, stdio: "ignore" });
+  await new Promise<void>((resolve, reject) => {
+    owner.on("exit", () => reject(new Error("The lab's process ended before the lab was up.")));
+    owner.on("message", (report: Report) => {
+      if ("progress" in report) progress(report.progress);
+      else if ("error" in report) reject(new Error(report.error));
+      else resolve();
+    });
+  });
+  owner.disconnect();
+  owner.unref();
+}
+
+export function stopStandingLab(): Promise<void> {
+  return call(CONTROL_SOCKET, "stop");
+}
