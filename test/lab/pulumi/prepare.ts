@@ -64,7 +64,8 @@ async function installLanguageHost(plugins: string, cli: string): Promise<Part> 
   const real = existsSync(besideCli) ? besideCli : findOnPath(program);
 
   const command = real ? [real] : [process.execPath, standIn("language-host")];
-  await writeLauncher(path.join(plugins, "language-nodejs", program), command);
+  // The engine reads only folders with a version in their name, and takes a language host of any.
+  await writeLauncher(path.join(plugins, "language-nodejs-v3.0.0", program), command);
   return { name: "Node language host", real: real !== undefined };
 }
 
