@@ -79,7 +79,7 @@ async function installProvider(plugins: string, name: string): Promise<Part | un
   const real = name !== "gcp" && existsSync(installed);
   if (!real && !existsSync(standIn(name))) return undefined;
 
-  await writeLauncher(path.join(plugins, program), real ? [installed] : [process.execPath, standIn(name)]);
+  await writeLauncher(path.join(plugins, program), real ? [installed] : [process.execPath, standIn(name), version]);
   return { name: `${name} provider`, real };
 }
 

@@ -50,7 +50,8 @@ export function serveProvider(provider: Provider): void {
       method(find(provider.resources, request.getType()), request);
 
   servePlugin(services.ResourceProviderService, {
-    getPluginInfo: () => new plugin.PluginInfo(),
+    // The lab passes the version that the provider's SDK expects as the first argument.
+    getPluginInfo: () => new plugin.PluginInfo().setVersion(process.argv[2] ?? ""),
     cancel: () => new empty.Empty(),
     configure(request: rpc.ConfigureRequest) {
       provider.configure?.(reveal(fromStruct(request.getArgs())));
