@@ -26,7 +26,9 @@ async function runAsOperator(command: string[], extraEnv: Record<string, string>
   const standing = await findStandingLab();
   if (!standing) throw new Error("No lab is up. Start one with: npm run lab -- up");
   const { prefix, env } = standing.operator;
-  await runInForeground([...prefix, ...command], { TERM: process.env.TERM, ...env, ...extraEnv });
+  // Ctrl-C is for the command. If nsenter died of it, the prompt would come back before Pulumi had stopped.
+  const words = ["env", "--ignore-signal=INT", ...prefix, "env", "--default-signal=INT", ...command];
+  await runInForeground(words, { TERM: process.env.TERM, ...env, ...extraEnv });
 }
 
 const program = new Command("npm run lab --")

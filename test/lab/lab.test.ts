@@ -98,7 +98,7 @@ describe("a running lab", () => {
       selector: "a",
       privateKey: privateKey.export({ type: "pkcs8", format: "pem" }),
     };
-    const signed = (await dkimSign(message, { signatureData: [signer] })).signatures + message;
+    const signed = (await dkimSign(message, { ...signer, signatureData: [signer] })).signatures + message;
     const send = (flags: string, input: string) =>
       lab.outsider.run(`swaks --tls --from a@sender.example --data - ${flags}`, { input, reject: false });
 

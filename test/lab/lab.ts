@@ -11,6 +11,7 @@ import { installMissingPrograms, type Progress } from "./machine.ts";
 import { ADDRESSES, connect, createNetwork } from "./network.ts";
 import { type Operator, startOperator, writeStackConfig } from "./operator.ts";
 import type { Debian } from "./packages.ts";
+import { obtainCli } from "./pulumi/obtain-cli.ts";
 import { preparePulumi } from "./pulumi/prepare.ts";
 import { type Receiver, startReceiver } from "./receiver.ts";
 import { serverRoot, toolsRoot } from "./root-file-systems.ts";
@@ -55,7 +56,7 @@ const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 export async function startLab({ debian = 12, progress }: LabOptions = {}): Promise<Lab> {
   if (process.getuid?.() !== 0) throw new Error("The lab needs root. `npm run test:lab` asks for it.");
   const report = progress ?? (() => {});
-  await installMissingPrograms(report);
+  await fillCaches([debian], report);
   const enclosure = await openEnclosure(progress ?? console.error);
 
   // The lab would go anyway; this holds the prompt back until it has.
@@ -74,6 +75,13 @@ export async function startLab({ debian = 12, progress }: LabOptions = {}): Prom
     await stop();
     throw error;
   }
+}
+
+/** Does all that is slow the first time, side by side. It needs the internet, and not the lab's lock. */
+export async function fillCaches(systems: Debian[], progress: Progress): Promise<void> {
+  await installMissingPrograms(progress);
+  const servers = systems.map((debian) => serverRoot(debian, progress));
+  await Promise.all([obtainCli(progress), toolsRoot(progress), ...servers]);
 }
 
 async function populate(enclosure: Enclosure, debian: Debian, progress: Progress): Promise<Omit<Lab, "stop">> {

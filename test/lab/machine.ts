@@ -21,7 +21,7 @@ const PACKAGE_OF_PROGRAM = {
 };
 
 // sudo drops these, and the first run needs them to download packages.
-const KEPT_THROUGH_SUDO = /^(PATH|CI|NO_COLOR|FORCE_COLOR|(https?|no)_proxy|GOPROXY|MAILSTEAD_.*)$/i;
+const KEPT_THROUGH_SUDO = /^(CI|NO_COLOR|FORCE_COLOR|(https?|no)_proxy|GOPROXY|MAILSTEAD_.*)$/i;
 
 function isInstalled(program: string): boolean {
   return SYSTEM_PATH.split(":").some((folder) => fs.existsSync(path.join(folder, program)));
@@ -45,10 +45,12 @@ export async function ensureRoot(): Promise<void> {
   const allowed = await execa("sudo", ["true"], { stdin: "inherit", stderr: "inherit", reject: false });
   if (allowed.failed) refuse("root, and sudo refused. Run it as root, or as a user who may use sudo.");
 
-  const kept = Object.entries(process.env).filter(([name]) => KEPT_THROUGH_SUDO.test(name));
-  const settings = [...kept, ["XDG_CACHE_HOME", CACHE_HOME]].map(([name, value]) => `${name}=${value}`);
+  // By name, since a proxy's address may hold a password that must stay out of the process list.
+  const kept = Object.keys(process.env).filter((name) => KEPT_THROUGH_SUDO.test(name));
+  const preserve = kept.map((name) => `--preserve-env=${name}`);
+  const settings = [`PATH=${process.env.PATH}`, `XDG_CACHE_HOME=${CACHE_HOME}`];
   const command = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
-  await runInForeground(["sudo", "env", ...settings, ...command]);
+  await runInForeground(["sudo", ...preserve, "env", ...settings, ...command]);
 }
 
 export async function installMissingPrograms(progress: Progress): Promise<void> {

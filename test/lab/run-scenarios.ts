@@ -1,16 +1,13 @@
 // `npm run test:lab`: fills the caches where progress can be seen, then runs the scenarios.
 import path from "node:path";
 import { runInForeground } from "./foreground.ts";
-import { CHECKOUT, ensureRoot, installMissingPrograms } from "./machine.ts";
-import { obtainCli } from "./pulumi/obtain-cli.ts";
-import { serverRoot, toolsRoot } from "./root-file-systems.ts";
+import { fillCaches } from "./lab.ts";
+import { CHECKOUT, ensureRoot } from "./machine.ts";
 
 await ensureRoot();
 
-const progress = console.error;
 try {
-  await installMissingPrograms(progress);
-  await Promise.all([obtainCli(progress), toolsRoot(progress), serverRoot(12, progress), serverRoot(13, progress)]);
+  await fillCaches([12, 13], console.error);
 } catch (error) {
   console.error((error as Error).message);
   process.exit(1);

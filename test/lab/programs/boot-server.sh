@@ -13,6 +13,8 @@ if [ -d /sys/fs/cgroup/unified ]; then mount --bind /sys/fs/cgroup/unified /sys/
 
 # Docker needs these three, and a folder that is not on an overlay.
 export SYSTEMD_NSPAWN_UNIFIED_HIERARCHY=1 SYSTEMD_NSPAWN_API_VFS_WRITABLE=network SYSTEMD_SECCOMP=0
+# The kernel and the clock are the machine's, so the server may change neither.
 exec systemd-nspawn --boot --directory="$root" --machine="$name" --register=no --keep-unit \
-  --resolv-conf=off --timezone=off --link-journal=no --console=read-only --capability=all \
+  --resolv-conf=off --timezone=off --link-journal=no --console=read-only \
+  --capability=all --drop-capability=CAP_SYS_MODULE,CAP_SYS_TIME \
   --network-namespace-path="/run/netns/$name" --bind="$docker_dir:/var/lib/docker"

@@ -38,9 +38,9 @@ async function judge(message: Buffer, session: SMTPServerSession): Promise<Recei
     raw,
     spf: spf ? spf.status.result : "none",
     // mailauth reports an unsigned message as one result with no domain.
-    dkim: dkim.results
-      .filter(({ signingDomain }) => signingDomain)
-      .map(({ status, signingDomain, selector }) => ({ result: status.result, domain: signingDomain, selector })),
+    dkim: dkim.results.flatMap(({ status, signingDomain: domain, selector = "" }) =>
+      domain ? [{ result: status.result, domain, selector }] : [],
+    ),
     dmarc: dmarc ? dmarc.status.result : "none",
   };
 }
