@@ -37,6 +37,7 @@ const first: Resources = {
   oldName: txt("renamed", '"text"'),
   ignoring: txt("ignoring", '"one"'),
   retained: txt("retained", '"one"', {}, { retainOnDelete: true }),
+  triggered: txt("triggered", '"text"', {}, { retainOnDelete: true, replacementTrigger: 1 }),
   drifted: txt("drifted", '"one"'),
   driftedAway: txt("drifted-away", '"one"'),
   vanished: txt("vanished", '"one"'),
@@ -54,6 +55,7 @@ const second: Resources = {
   newName: txt("renamed", '"text"'),
   ignoring: txt("ignoring", '"two"', { ttl: 60 }, { ignoreChanges: ["rrdatas"] }),
   retained: txt("retained", '"two"', {}, { retainOnDelete: true, replaceOnChanges: ["rrdatas"] }),
+  triggered: txt("triggered", '"text"', {}, { retainOnDelete: true, replacementTrigger: 2 }),
   drifted: txt("drifted", '"two"'),
   vanished: txt("vanished", '"two"'),
 };
@@ -112,6 +114,7 @@ test("create overwrites silently, splits unquoted text, and refuses what Cloud D
 });
 
 test("update and delete trust the state, so drift fails them", async () => {
+  await setByHand("triggered", '"theirs"');
   await setByHand("drifted", '"theirs"');
   await setByHand("drifted-away", '"theirs"');
   await lab.zones.remove("vanished.example.com", "TXT");
@@ -136,6 +139,7 @@ test("update and delete trust the state, so drift fails them", async () => {
   expect([await live("retyped"), await live("retyped", "A")]).toEqual([undefined, ["192.0.2.1"]]);
   expect([await live("here"), await live("there")]).toEqual([undefined, ['"text"']]);
   expect(await live("retained")).toEqual(['"two"']);
+  expect(await live("triggered")).toEqual(['"text"']);
   expect(await lab.zones.get("ignoring.example.com", "TXT")).toMatchObject({ ttl: 60, rrdatas: ['"one"'] });
   // A resource renamed without an alias deletes the record that its successor has just written.
   expect(await live("renamed")).toBeUndefined();

@@ -1,5 +1,5 @@
 // The contract of tls.PrivateKey, the language host and the engine's built-ins. Each test builds on the one before.
-import { createPrivateKey, createPublicKey } from "node:crypto";
+import { createPrivateKey, createPublicKey, generateKeyPairSync } from "node:crypto";
 import ssh2 from "ssh2";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { type Lab, startLab } from "../lab.ts";
@@ -22,11 +22,17 @@ const resources: Resources = {
   stash: { type: "Stash", args: { input: "first" } },
 };
 
-test("a key is unknown in the preview of its creation", async () => {
-  const run = await stack.preview({ resources });
+test("a new key is unknown in a preview, and the public half of a given one is known", async () => {
+  const given = generateKeyPairSync("ed25519");
+  const args = { privateKeyPem: given.privateKey.export({ type: "pkcs8", format: "pem" }) };
+  const run = await stack.preview({
+    resources,
+    calls: { given: { token: "tls:index/getPublicKey:getPublicKey", args } },
+  });
 
   expect(run.problems).toEqual({});
-  expect(run.outputs.rsa?.publicKeyPem ?? UNKNOWN).toBe(UNKNOWN);
+  expect(run.outputs.rsa?.publicKeyPem).toBe(UNKNOWN);
+  expect(run.outputs.stack?.answers.given.publicKeyPem).toBe(given.publicKey.export({ type: "spki", format: "pem" }));
 });
 
 test("keys come in every format, and only the private halves are secret", async () => {

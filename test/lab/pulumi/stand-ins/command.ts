@@ -23,6 +23,7 @@ const command: ResourceType<CommandInputs, State> = {
   recomputed: ["stdout", "stderr"],
   // Only adding or removing the whole list. The SDK turns a changed element into a replacement.
   replaceOn: ["triggers"],
+  comparesSecrecy: true,
 
   check: () => ({ addPreviousOutputInEnv: true }),
 

@@ -7,7 +7,7 @@ import messages from "@pulumi/pulumi/proto/provider_pb.js";
 import empty from "google-protobuf/google/protobuf/empty_pb.js";
 import { changesBetween, isCoveredBy } from "./diff.ts";
 import { servePlugin } from "./plugin.ts";
-import { fromStruct, type Properties, reveal, toStruct, UNKNOWN, withSecretsOf } from "./values.ts";
+import { containsSecret, fromStruct, type Properties, reveal, toStruct, UNKNOWN, withSecretsOf } from "./values.ts";
 
 export interface Resource {
   urn: string;
@@ -23,6 +23,8 @@ export interface ResourceType<Inputs = Properties, State = Inputs> {
   recomputed?: string[];
   /** Paths whose change replaces the resource. A path deeper down does not count. */
   replaceOn: string[];
+  /** Whether a value that only becomes secret, or stops being so, has changed. */
+  comparesSecrecy?: boolean;
   /** Throws on bad inputs, which may hold unknowns, and returns defaults for those that are left out. */
   check?(inputs: Inputs, previous: Partial<Inputs>, resource: Resource): Partial<Inputs> | undefined;
   /** Whether a difference between state and inputs in this property is no change. */
@@ -87,15 +89,18 @@ function check(type: AnyType, request: rpc.CheckRequest) {
 
 /** Against the state, not the old inputs: that is how drift found by a refresh becomes a change. */
 function diff(type: AnyType, request: rpc.DiffRequest) {
-  const state = reveal(fromStruct(request.getOlds()));
-  const inputs = reveal(fromStruct(request.getNews()));
+  const olds = fromStruct(request.getOlds());
+  const news = fromStruct(request.getNews());
+  const [state, inputs] = [reveal(olds), reveal(news)];
   const response = new messages.DiffResponse().setHasdetaileddiff(true);
 
   for (const property of type.inputs) {
     if (type.suppressDiff?.(property, state, inputs)) continue;
-    const changes = changesBetween(property, state[property], inputs[property]).filter(
-      ({ path }) => !isCoveredBy(request.getIgnorechangesList(), path),
-    );
+    const found = changesBetween(property, state[property], inputs[property]);
+    const secrecyChanged = containsSecret(olds[property]) !== containsSecret(news[property]);
+    if (found.length === 0 && type.comparesSecrecy && secrecyChanged) found.push({ path: property, kind: "UPDATE" });
+
+    const changes = found.filter(({ path }) => !isCoveredBy(request.getIgnorechangesList(), path));
     if (changes.length > 0) response.addDiffs(property);
 
     for (const { path, kind } of changes) {

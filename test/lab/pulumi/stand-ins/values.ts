@@ -29,7 +29,7 @@ function secret(value: unknown): unknown {
   return isSecret(value) ? value : { [SIGNATURE_KEY]: SECRET_SIGNATURE, value };
 }
 
-function containsSecret(value: unknown): boolean {
+export function containsSecret(value: unknown): boolean {
   return isSecret(value) || (typeof value === "object" && value !== null && Object.values(value).some(containsSecret));
 }
 
