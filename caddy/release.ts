@@ -1,0 +1,74 @@
+import { mailName } from "../config/names.ts";
+import type { Settings } from "../config/schema/settings.ts";
+import { policyHost } from "../dns/mta-sts.ts";
+import { addressesOf, type HostAddresses, type Plan } from "../dns/record.ts";
+import type { Service } from "../host/inspect.ts";
+import { livePath, type Release, type ReleaseFile } from "../host/release.ts";
+import { linesOf, templatesIn } from "../host/templates.ts";
+
+export const CADDY: Service = { service: "caddy", listens: { program: "caddy", ports: [80, 443] } };
+
+const DEFAULT_DIRECTORIES = ["https://acme-v02.api.letsencrypt.org/directory", "https://acme.zerossl.com/v2/DV90"];
+
+const templates = templatesIn(new URL("templates/", import.meta.url));
+const release = livePath(CADDY.service);
+
+/** The folder in which Caddy keeps what an authority issued. */
+function issuerFolder(directory: string): string {
+  const { host, pathname } = new URL(directory);
+  const parts = [...host.split(":"), ...pathname.split("/")].filter((part) => part !== "");
+  return parts.join("-").replace(/[^\w@.-]/g, "");
+}
+
+const list = (name: string, lines: readonly string[]): ReleaseFile => ({
+  path: `lists/${name}`,
+  content: linesOf(lines),
+});
+
+export function caddyRelease(settings: Settings, host: HostAddresses, plan: Plan): Release {
+  const { acme, contact, prefix } = settings;
+  const isWebHost = settings.hosts[0]?.hostname === host.hostname;
+  const hostnames = settings.hosts.map(({ hostname }) => hostname);
+  const aliases = isWebHost ? settings.domains.flatMap((domain) => mailName(domain, prefix) ?? []) : [];
+  // The host's own name comes first: its certificate is the one for clients that name none.
+  const mailNames = [host.hostname, ...new Set(aliases.filter((name) => !hostnames.includes(name)).sort())];
+  const policies = plan.domains
+    .flatMap(({ name, mtaStsPolicy }) => (isWebHost && mtaStsPolicy ? { domain: name, policy: mtaStsPolicy } : []))
+    .sort((a, b) => (a.domain < b.domain ? -1 : 1));
+
+  const sites = new Map([
+    ...mailNames.map((name) => [name, templates.text("mail-name.caddy", { name })] as const),
+    ...policies.map(({ domain }) => {
+      const name = policyHost(domain);
+      return [name, templates.text("mta-sts.caddy", { name, domain, release })] as const;
+    }),
+  ]);
+  const caddyfile = templates.text("Caddyfile", {
+    contact,
+    acmeDirectory: acme.directory ? `acme_ca ${acme.directory}` : "",
+    acmeRoot: acme.rootCertificate ? `acme_ca_root ${release}/lists/acme-root.pem` : "",
+    sites: [
+      ...sites.values(),
+      ...(isWebHost && settings.caddy ? [`# From the setting caddy\n${settings.caddy}`] : []),
+    ].join("\n"),
+  });
+
+  return {
+    ...CADDY,
+    packages: ["caddy", "openssl", "ca-certificates"],
+    files: [
+      { path: "Caddyfile", content: caddyfile },
+      templates.script("steps"),
+      templates.script("certificates"),
+      templates.unit("caddy-override.conf", "caddy.service.d/mailstead.conf"),
+      templates.unit("mailstead-certificates.service"),
+      templates.unit("mailstead-certificates.timer"),
+      list("names", [...sites.keys()]),
+      list("mail-names", mailNames),
+      list("addresses", addressesOf(host)),
+      list("issuers", (acme.directory ? [acme.directory] : DEFAULT_DIRECTORIES).map(issuerFolder)),
+      ...(acme.rootCertificate ? [list("acme-root.pem", [acme.rootCertificate])] : []),
+      ...policies.map(({ domain, policy }) => ({ path: `mta-sts/${domain}.txt`, content: policy })),
+    ],
+  };
+}

@@ -1,0 +1,81 @@
+#!/bin/bash
+# Only Caddy can read its store, and Debian's build has no hook for new certificates, so a timer runs this.
+set -euo pipefail
+shopt -s nullglob
+umask 077
+
+release=/etc/mailstead/caddy/current
+store=/var/lib/caddy/.local/share/caddy/certificates
+copies=/var/lib/mailstead/certificates
+nudged=/run/mailstead-certificates
+
+# A staging authority's certificates are in the store too, and nobody trusts those.
+issuers=()
+for folder in "$store"/*; do
+  if grep -qixF "${folder##*/}" "$release/lists/issuers"; then issuers+=("$folder"); fi
+done
+
+# Prints the key and chain for name $1 that last longest. Caddy's user can write here, so it does the reading.
+best_pair() {
+  local issuer pair expiry best='' best_expiry=0
+  for issuer in "${issuers[@]}"; do
+    [[ -f $issuer/$1/$1.crt ]] || continue
+    pair=$(setpriv --reuid caddy --regid caddy --clear-groups sed -s "\$a\\" "$issuer/$1/$1.key" "$issuer/$1/$1.crt") || continue
+    if ((${#issuers[@]} == 1)) && [[ -f $copies/$1.pem && $pair == "$(<"$copies/$1.pem")" ]]; then return; fi
+    echo "$pair" | openssl x509 -noout -checkend 0 >/dev/null || continue
+    # Caddy writes the two files one after the other.
+    [[ $(echo "$pair" | openssl x509 -noout -pubkey) == "$(echo "$pair" | openssl pkey -pubout)" ]] || continue
+    expiry=$(date +%s -d "$(echo "$pair" | openssl x509 -noout -enddate | cut -d= -f2)")
+    if ((expiry > best_expiry)); then best=$pair best_expiry=$expiry; fi
+  done
+  echo "$best"
+}
+
+copy_to_exim() {
+  local name pair copy hostname
+  hostname=$(head -n 1 "$release/lists/mail-names")
+  install -d -m 755 /var/lib/mailstead
+  install -d -m 750 -g Debian-exim "$copies"
+  while read -r name; do
+    copy=$copies/$name.pem
+    pair=$(best_pair "$name")
+    if [[ -z $pair && ! -f $copy && $name == "$hostname" ]]; then
+      # Until DNS points here, this lets senders encrypt all the same.
+      pair=$(openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 3650 -subj /CN=self-signed \
+        -addext "subjectAltName=DNS:$name" -keyout - 2>/dev/null)
+    fi
+    if [[ -z $pair ]] || [[ -f $copy && $pair == "$(<"$copy")" ]]; then continue; fi
+    echo "$pair" >"$copies/.new"
+    chgrp Debian-exim "$copies/.new"
+    chmod 640 "$copies/.new"
+    mv "$copies/.new" "$copy"
+    echo "Installed a new certificate for $name."
+  done <"$release/lists/mail-names"
+
+  for copy in "$copies"/*.pem; do
+    name=${copy##*/}
+    grep -qxF "${name%.pem}" "$release/lists/mail-names" || rm "$copy"
+  done
+  find "$copies" -type f \( ! -perm 640 -o ! -group Debian-exim \) -exec chgrp Debian-exim {} + -exec chmod 640 {} +
+}
+
+# After failures Caddy waits up to six hours. A reload makes it ask at once: worth it when a name has come
+# to point here, and at most hourly for each name, as authorities limit failed attempts.
+nudge_caddy() {
+  local name issuer due=
+  mkdir -p "$nudged"
+  while read -r name; do
+    for issuer in "${issuers[@]}"; do
+      [[ ! -f $issuer/$name/$name.crt ]] || continue 2
+    done
+    [[ -z $(find "$nudged" -name "$name" -mmin -60) ]] || continue
+    timeout 5 getent -s dns ahosts "$name." | cut -d ' ' -f 1 | grep -xFf "$release/lists/addresses" >/dev/null || continue
+    touch "$nudged/$name"
+    due=yes
+  done <"$release/lists/names"
+  if [[ -n $due ]]; then systemctl try-reload-or-restart caddy.service; fi
+}
+
+# During a deployment Caddy has only just been asked.
+if flock -n /run/mailstead.lock true; then nudge_caddy; fi
+if getent group Debian-exim >/dev/null; then copy_to_exim; fi

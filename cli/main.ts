@@ -1,0 +1,31 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from "commander";
+import { ConfigError, ExplainedError } from "../config/problems.ts";
+import { addCheck } from "./check.ts";
+import { addChecklist } from "./checklist.ts";
+import { addDestroy } from "./destroy.ts";
+import { addPlan } from "./plan.ts";
+import { addTestMail } from "./test-mail.ts";
+import { UsageError } from "./usage.ts";
+
+const program = new Command("mailstead")
+  .description(
+    "Plans, checks and runs a mailstead stack. Exit status: 0 fine, 1 failed or unsafe, 2 bad usage or config.",
+  )
+  .showHelpAfterError("Add --help to see the options.")
+  .exitOverride();
+
+for (const add of [addPlan, addChecklist, addCheck, addTestMail, addDestroy]) add(program);
+
+// The reader has seen enough, as with `| head`.
+process.stdout.on("error", (failure: NodeJS.ErrnoException) => process.exit(failure.code === "EPIPE" ? 0 : 1));
+
+try {
+  await program.parseAsync();
+} catch (failure) {
+  if (failure instanceof CommanderError) process.exitCode = failure.exitCode === 0 ? 0 : 2;
+  else if (failure instanceof ExplainedError) {
+    console.error(failure.message);
+    process.exitCode = failure instanceof ConfigError || failure instanceof UsageError ? 2 : 1;
+  } else throw failure;
+}

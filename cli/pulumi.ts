@@ -1,0 +1,32 @@
+import { execa } from "execa";
+import { UsageError } from "./usage.ts";
+
+const NO_PULUMI = "The pulumi command is not installed. Install it, or use --config FILE where that is offered.";
+
+const stackFlag = (stack?: string): string[] => (stack ? ["--stack", stack] : []);
+
+/** What a Pulumi command prints. */
+export async function askPulumi(args: readonly string[], stack?: string): Promise<string> {
+  const result = await execa("pulumi", [...args, ...stackFlag(stack), "--non-interactive"], {
+    reject: false,
+    maxBuffer: 2 ** 29,
+  });
+  if (result.code === "ENOENT") throw new UsageError(NO_PULUMI);
+  if (result.failed) throw new UsageError(`\`pulumi ${args.join(" ")}\` failed:\n${result.stderr}`);
+  return result.stdout;
+}
+
+/** Runs a Pulumi command where the user can watch it, and says whether it succeeded. */
+export async function runPulumi(
+  args: readonly string[],
+  stack?: string,
+  env: Record<string, string> = {},
+): Promise<boolean> {
+  const result = await execa("pulumi", [...args, ...stackFlag(stack)], {
+    reject: false,
+    env,
+    stdio: ["inherit", 2, 2],
+  });
+  if (result.code === "ENOENT") throw new UsageError(NO_PULUMI);
+  return !result.failed;
+}

@@ -1,0 +1,86 @@
+// The stack that a subcommand works on.
+import { ExplainedError } from "../config/problems.ts";
+import type { HostSettings } from "../config/schema/host.ts";
+import type { Settings } from "../config/schema/settings.ts";
+import { parsePulumiConfig } from "../config/stack-config.ts";
+import { readStackFile, SEALED } from "../config/stack-file.ts";
+import { oneOf } from "../config/values.ts";
+import { type Memory, recall, type StoredResource } from "../dns/memory.ts";
+import { planRecords } from "../dns/plan.ts";
+import { error, type HostAddresses, type Plan } from "../dns/record.ts";
+import { createResolver, type Resolver } from "../dns/resolver.ts";
+import { inspectHost, statedAddresses } from "../host/inspect.ts";
+import { askPulumi } from "./pulumi.ts";
+import { type StackOptions, typedPath, UsageError } from "./usage.ts";
+
+export interface Stack {
+  settings: Settings;
+  /** Missing if only a file was read. */
+  memory?: Memory;
+}
+
+/** A key that only Pulumi can decrypt is of no use here, but the SSH agent may have it. */
+function withoutSealedKey<T extends { privateKey?: string }>(login: T): T {
+  return login.privateKey === SEALED ? { ...login, privateKey: undefined } : login;
+}
+
+export async function loadSettings({ stack, config }: StackOptions): Promise<Settings> {
+  if (config !== undefined) {
+    const settings = await readStackFile(typedPath(config));
+    const hosts = settings.hosts.map((host) => ({
+      ...withoutSealedKey(host),
+      bastion: host.bastion && withoutSealedKey(host.bastion),
+    }));
+    return { ...settings, hosts };
+  }
+  const [json, name] = await Promise.all([
+    askPulumi(["config", "--json", "--show-secrets"], stack),
+    stack ?? askPulumi(["stack", "--show-name"]),
+  ]);
+  const entries = Object.entries<{ value?: string }>(JSON.parse(json)).map(([key, { value = "" }]) => [key, value]);
+  return parsePulumiConfig(Object.fromEntries(entries), name.slice(name.lastIndexOf("/") + 1));
+}
+
+async function loadMemory(stack?: string): Promise<Memory> {
+  const { deployment } = JSON.parse(await askPulumi(["stack", "export"], stack)) as {
+    deployment?: { resources?: StoredResource[] };
+  };
+  return recall(deployment?.resources ?? [], "mailstead");
+}
+
+export async function loadStack(options: StackOptions): Promise<Stack> {
+  const memory = options.config === undefined ? loadMemory(options.stack) : undefined;
+  const [settings, recalled] = await Promise.all([loadSettings(options), memory]);
+  return { settings, memory: recalled };
+}
+
+export function chooseHost({ hosts }: Settings, hostname?: string): HostSettings {
+  const host = hosts.find((candidate) => hostname === undefined || candidate.hostname === hostname);
+  if (!host)
+    throw new UsageError(`This stack has no host ${hostname}. Use ${oneOf(hosts.map((other) => other.hostname))}.`);
+  return host;
+}
+
+/** As stated, else as last deployed, else as the server says. */
+async function addressesOf(host: HostSettings, memory?: Memory): Promise<HostAddresses> {
+  const last = memory?.hosts.find(({ hostname }) => hostname === host.hostname);
+  return statedAddresses(host, last) ?? (await inspectHost(host, [], "preview")).addresses;
+}
+
+/** The plan from public DNS. A host that cannot be asked for its addresses is an error in it. */
+export async function planStack(
+  { settings, memory }: Stack,
+  resolver: Resolver = createResolver(settings.resolvers),
+): Promise<Plan> {
+  const hosts = await Promise.all(settings.hosts.map((host) => addressesOf(host, memory))).catch(
+    (failure: Error) => failure,
+  );
+  if (!(hosts instanceof Error)) return (await planRecords(settings, { resolver, hosts, memory })).plan;
+  if (!(hosts instanceof ExplainedError)) throw hosts;
+
+  const findings = [error(hosts.message, "To plan without SSH, set ipv4 and ipv6 (false for none) on each host.")];
+  return {
+    domains: settings.domains.map(({ name }) => ({ name, records: [], mtaStsPolicy: null, findings })),
+    ptr: [],
+  };
+}

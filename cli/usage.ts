@@ -1,0 +1,54 @@
+// What the subcommands have in common towards the person who types them.
+import path from "node:path";
+import { createInterface } from "node:readline/promises";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import type { z } from "zod";
+import { ExplainedError } from "../config/problems.ts";
+
+export class UsageError extends ExplainedError {}
+
+export interface StackOptions {
+  stack?: string;
+  config?: string;
+  json?: boolean;
+}
+
+/** A subcommand that works on a stack. */
+export function stackCommand(parent: Command, nameAndArguments: string, description: string): Command {
+  return parent
+    .command(nameAndArguments)
+    .description(description)
+    .option("-s, --stack <name>", "the Pulumi stack (default: the selected one)");
+}
+
+export function configOption(): Option {
+  return new Option("--config <file>", "read this stack file instead, without Pulumi or its state").conflicts("stack");
+}
+
+export const jsonOption = (): Option => new Option("--json", "print JSON");
+
+export const printJson = (data: unknown): void => console.log(JSON.stringify(data, null, 2));
+
+/** Reads an argument as the setting of the same kind would be read. */
+export function parsedAs<T>(kind: z.ZodType<T>): (value: string) => T {
+  return (value) => {
+    const { data, error } = kind.safeParse(value);
+    if (error) throw new InvalidArgumentError(error.issues[0]?.message ?? "");
+    return data;
+  };
+}
+
+/** `npm run` moves to the package's folder, but a path is meant from where it was typed. */
+export function typedPath(file: string): string {
+  const { npm_lifecycle_event: script, INIT_CWD: typedIn } = process.env;
+  return script === "mailstead" && typedIn && typedIn !== process.cwd() ? path.resolve(typedIn, file) : file;
+}
+
+export async function confirm(question: string, yes: boolean | undefined): Promise<void> {
+  if (yes) return;
+  if (!process.stdin.isTTY) throw new UsageError(`${question}\nAdd --yes to go ahead without being asked.`);
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  const answer = await terminal.question(`${question} [y/N] `).catch(() => "");
+  terminal.close();
+  if (!/^y(es)?$/i.test(answer.trim())) throw new ExplainedError("Nothing was changed.");
+}

@@ -1,0 +1,83 @@
+// Settings that are each valid but cannot hold together.
+import { isWithin, mailName } from "./names.ts";
+import { formatPath, type Path, type Problem } from "./problems.ts";
+import type { DomainSettings } from "./schema/domain.ts";
+import type { HostSettings } from "./schema/host.ts";
+import { parseSpfTerm } from "./spf-syntax.ts";
+
+/** An entry is missing where it could not be read at all. */
+export interface Entries {
+  hosts: readonly (HostSettings | undefined)[];
+  domains: readonly (DomainSettings | undefined)[];
+}
+
+/** A condition, the setting to blame when it is true, and what to say. */
+type Rule = readonly [unknown, Path, string];
+
+function broken(at: Path, rules: readonly Rule[]): Problem[] {
+  return rules.filter(([isBroken]) => isBroken).map(([, path, message]) => ({ path: [...at, ...path], message }));
+}
+
+function duplicates(list: Path, key: string, values: readonly (string | undefined)[]): Problem[] {
+  return values.flatMap((value, index) => {
+    const first = values.indexOf(value);
+    if (value === undefined || first === index) return [];
+    const message = `${value} is also in ${formatPath([...list, first])}. Keep one of them.`;
+    return [{ path: [...list, index, key], message }];
+  });
+}
+
+function hostRules(host: HostSettings, { domains }: Entries): Rule[] {
+  const isParked = domains.some((domain) => domain?.parked && domain.name === host.hostname);
+  return [
+    [host.privateKey && host.agent, ["agent"], "is not tried when privateKey is set. Keep one of them."],
+    [host.privateKeyPassword && !host.privateKey, ["privateKeyPassword"], "has no privateKey to unlock. Set that too."],
+    [isParked, ["hostname"], "is a parked domain, which sends nothing. Use a name below it."],
+  ];
+}
+
+function spfRules({ spf }: DomainSettings): Rule[] {
+  const terms = (spf.terms ?? []).map(parseSpfTerm);
+  const count = (name: string): number => terms.filter((term) => term?.name === name).length;
+  const ending = terms.find((term) => term?.name === "all");
+  const differs = spf.all !== "keep" && ending && ending.qualifier !== (spf.all === "fail" ? "-" : "~");
+  return [
+    [differs, ["spf", "all"], `contradicts ${ending?.text} in spf.terms. Keep one of them.`],
+    [count("redirect") > 1 || count("exp") > 1, ["spf", "terms"], "may have only one redirect= and one exp=."],
+  ];
+}
+
+function domainRules(domain: DomainSettings): Rule[] {
+  const { name, spf, dmarc, parked } = domain;
+  const silent = domain.mail === "none";
+  const needsMail = 'has no effect with mail: none. Delete it, or set mail to "send".';
+  const mailHost = mailName(domain, "prefix");
+  const isLenient = [dmarc.policy, dmarc.subdomainPolicy].some((policy) => policy && policy !== "reject");
+  return [
+    [parked && !silent, ["parked"], "says that the domain sends nothing. Add mail: none, or delete parked."],
+    [domain.cloudDns && domain.dns !== "gcp", ["cloudDns"], 'needs dns: "gcp". Set that, or delete cloudDns.'],
+    [silent && domain.mailHost, ["mailHost"], needsMail],
+    [silent && (spf.terms || spf.all === "softfail" || (spf.all === "fail" && !parked)), ["spf"], needsMail],
+    [silent && domain.mtaSts.mode && domain.mtaSts.mode !== "none", ["mtaSts"], needsMail],
+    [silent && domain.tlsRpt !== false && domain.tlsRpt.reportTo, ["tlsRpt"], needsMail],
+    [silent && !parked && Object.keys(dmarc).length > 0, ["dmarc"], needsMail],
+    [parked && isLenient, ["dmarc"], 'must be "reject" on a parked domain. Delete the policy, or delete parked.'],
+    [mailHost && !isWithin(mailHost, name), ["mailHost"], `${mailHost} is not in ${name}. Use one label, like "mail".`],
+    ...spfRules(domain),
+  ];
+}
+
+export function findContradictions(entries: Entries): Problem[] {
+  const { hosts, domains } = entries;
+  const endpoint = (host?: HostSettings): string | undefined =>
+    host && `${host.address} port ${host.port}${host.bastion ? ` behind ${host.bastion.address}` : ""}`;
+  const hostnames = hosts.map((host) => host?.hostname);
+  const names = domains.map((domain) => domain?.name);
+  return [
+    ...duplicates(["hosts"], "hostname", hostnames),
+    ...duplicates(["hosts"], "address", hosts.map(endpoint)),
+    ...duplicates(["domains"], "name", names),
+    ...hosts.flatMap((host, index) => (host ? broken(["hosts", index], hostRules(host, entries)) : [])),
+    ...domains.flatMap((domain, index) => (domain ? broken(["domains", index], domainRules(domain)) : [])),
+  ];
+}

@@ -1,0 +1,75 @@
+// Reads a Pulumi.<stack>.yaml without Pulumi.
+import { createReadStream } from "node:fs";
+import { buffer } from "node:stream/consumers";
+import { LineCounter, parseDocument, type YAMLError } from "yaml";
+import { isBlock } from "./parse.ts";
+import { ConfigError, type Problem } from "./problems.ts";
+import type { Settings } from "./schema/settings.ts";
+import { NAMESPACE, parseStackConfig } from "./stack-config.ts";
+
+export const MAX_FILE_BYTES = 1024 * 1024;
+
+/** Stands for a secret, which only Pulumi can decrypt. */
+export const SEALED = "(encrypted)";
+
+function decode(bytes: Buffer): string {
+  const mark = bytes.toString("hex", 0, 2);
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[mark] ?? "utf-8";
+  const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  if (text.includes("\0")) throw new TypeError("not text");
+  return text;
+}
+
+function syntaxProblem(error: YAMLError, text: string, lines: LineCounter): Problem {
+  const { line } = lines.linePos(error.pos[0]);
+  const key = /^[^\n]*?(?=:\s|:$)/.exec(text.slice(error.pos[0]))?.[0];
+  const message =
+    error.code === "DUPLICATE_KEY"
+      ? `"${key}" is set twice in one block. Keep one.`
+      : `${error.message}. Check the indentation and the quotes there.`;
+  return { path: [`line ${line}`], message };
+}
+
+const sealSecrets = (_key: unknown, value: unknown): unknown =>
+  isBlock(value) && Object.keys(value).join() === "secure" ? SEALED : value;
+
+export function parseStackFile(bytes: Buffer, source: string): Settings {
+  const refusal = (message: string): ConfigError => new ConfigError(source, [{ path: [], message }]);
+  if (bytes.length > MAX_FILE_BYTES)
+    throw refusal("It is larger than the limit of 1 MB. Split it into several stacks.");
+
+  let text: string;
+  try {
+    text = decode(bytes);
+  } catch {
+    throw refusal("It is not UTF-8 text. Save it as UTF-8.");
+  }
+
+  const lineCounter = new LineCounter();
+  const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true, logLevel: "error" });
+  const problems = document.errors.map((error) => syntaxProblem(error, text, lineCounter));
+  if (document.errors.some((error) => error.code !== "DUPLICATE_KEY")) throw new ConfigError(source, problems);
+
+  let file: unknown;
+  try {
+    file = document.toJS({ reviver: sealSecrets, maxAliasCount: 10_000 });
+  } catch (error) {
+    throw refusal(`Its anchors and aliases cannot be followed: ${(error as Error).message}`);
+  }
+  if (!isBlock(file) || !isBlock(file.config)) {
+    throw refusal('It has no settings under "config:". Start from the example in Pulumi.prod.yaml.');
+  }
+  for (const key of Object.keys(file).filter((name) => name.startsWith(`${NAMESPACE}:`))) {
+    problems.push({ path: [key], message: 'is outside "config:". Indent it.' });
+  }
+  return parseStackConfig(file.config, source, problems);
+}
+
+export async function readStackFile(path: string): Promise<Settings> {
+  // One byte past the limit is enough to refuse a file of any size.
+  const bytes = await buffer(createReadStream(path, { end: MAX_FILE_BYTES })).catch((error: NodeJS.ErrnoException) => {
+    const reason = error.code === "ENOENT" ? "There is no such file" : `It cannot be read (${error.code})`;
+    throw new ConfigError(path, [{ path: [], message: `${reason}. Give the path of a Pulumi.<stack>.yaml.` }]);
+  });
+  return parseStackFile(bytes, path);
+}

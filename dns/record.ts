@@ -1,0 +1,90 @@
+// The vocabulary of the plan. Names are lower-case ASCII with no final dot; TXT values are whole and unquoted.
+
+export type RecordType = "A" | "AAAA" | "CAA" | "CNAME" | "MX" | "NS" | "PTR" | "SOA" | "TXT";
+
+export type Purpose = "address" | "spf" | "dkim" | "dmarc" | "dmarc-consent" | "mta-sts" | "tls-rpt" | "mx" | "no-dkim";
+
+export const TTL_SECONDS = 300;
+
+export interface Finding {
+  level: "error" | "warning" | "note";
+  message: string;
+  fix: string;
+  /** Is about the change itself, and no longer holds once that is made. */
+  transient?: true;
+}
+
+/** A whole record set as it should be afterwards. */
+export interface PlannedRecord {
+  name: string;
+  type: RecordType;
+  ttl: number;
+  action: "add" | "change" | "keep" | "remove";
+  values: string[];
+  /** What the set holds now. */
+  current: string[];
+  /** The values that are there for `purpose`; the others belong to someone else. */
+  wanted: string[];
+  purpose: Purpose;
+  zone: string;
+  publisher: "cloud-dns" | "manual";
+  /** No longer wanted: it goes back to how its owner had it. */
+  retired?: true;
+}
+
+export interface DomainPlan {
+  name: string;
+  records: PlannedRecord[];
+  mtaStsPolicy: string | null;
+  findings: Finding[];
+  /** Set while a Cloud DNS zone is not the one that the registrar points to. */
+  delegation?: { zone: string; nameServers: string[] };
+  /** The domain has left the config. */
+  removed?: true;
+}
+
+export interface HostAddresses {
+  hostname: string;
+  ipv4: string;
+  ipv6?: string;
+}
+
+export interface PtrRecord {
+  address: string;
+  hostname: string;
+  /** Null if the reverse zone did not answer. */
+  current: string[] | null;
+}
+
+/** What `mailstead plan --json` prints and the `dnsRecords` output holds. */
+export interface Plan {
+  domains: DomainPlan[];
+  ptr: PtrRecord[];
+}
+
+export const error = (message: string, fix: string): Finding => ({ level: "error", message, fix });
+export const warning = (message: string, fix: string): Finding => ({ level: "warning", message, fix });
+export const note = (message: string, fix: string): Finding => ({ level: "note", message, fix });
+export const transient = (finding: Finding): Finding => ({ ...finding, transient: true });
+
+export const keyOf = (set: { name: string; type: RecordType }): string => `${set.name} ${set.type}`;
+export const addressesOf = (host: HostAddresses): string[] => (host.ipv6 ? [host.ipv4, host.ipv6] : [host.ipv4]);
+export const minus = (values: readonly string[], others: readonly string[]): string[] =>
+  values.filter((value) => !others.includes(value));
+
+export function sameValues(a: readonly string[], b: readonly string[]): boolean {
+  return a.length === b.length && minus(a, b).length === 0 && minus(b, a).length === 0;
+}
+
+export function actionFor(current: readonly string[], values: readonly string[]): PlannedRecord["action"] {
+  if (sameValues(current, values)) return "keep";
+  if (current.length === 0) return "add";
+  return values.length === 0 ? "remove" : "change";
+}
+
+/** Text from DNS, safe to print: it cannot start a line of its own or steer a terminal. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu, (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`);
+}
+
+export const quoted = (values: readonly string[]): string => values.map((value) => `"${printable(value)}"`).join(", ");

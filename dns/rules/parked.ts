@@ -1,0 +1,19 @@
+import { mxHosts, NULL_MX } from "../mx.ts";
+import { note } from "../record.ts";
+import { isSpf } from "../spf/record.ts";
+import type { Rule, Want } from "./rule.ts";
+
+/** With DMARC's reject, these say that no mail from the domain is genuine. */
+export const parkedRule: Rule = async ({ name, takeOver }, { view }) => {
+  const wants: Want[] = [
+    { name, type: "TXT", purpose: "spf", values: ["v=spf1 -all"], replaces: isSpf },
+    // RFC 6376 §3.6.1: an empty key is a revoked one.
+    { name: `*._domainkey.${name}`, type: "TXT", purpose: "no-dkim", values: ["v=DKIM1; p="] },
+  ];
+  const [host] = mxHosts((await view.read(name, "MX")).owners);
+  if (host === undefined || takeOver.includes(name)) {
+    return { wants: [...wants, { name, type: "MX", purpose: "mx", values: [NULL_MX] }] };
+  }
+  const fix = `To refuse incoming mail too, add ${name} to takeOver.`;
+  return { wants, findings: [note(`${name} is parked, and still receives mail at ${host}.`, fix)] };
+};

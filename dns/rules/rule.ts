@@ -1,0 +1,41 @@
+// A rule reads DNS and says what it wants there. It never decides how a record set is written.
+import type { DomainSettings } from "../../config/schema/domain.ts";
+import type { Settings } from "../../config/schema/settings.ts";
+import type { Claim } from "../ledger.ts";
+import type { Finding, HostAddresses, Purpose, RecordType } from "../record.ts";
+import type { DnsView } from "../view.ts";
+
+export interface Planning {
+  settings: Settings;
+  hosts: readonly HostAddresses[];
+  view: DnsView;
+  /** DKIM records by name, for the keys that the stack has made. Missing if its state was not read. */
+  dkimRecords?: ReadonlyMap<string, string>;
+}
+
+export interface Want extends Pick<Claim, "spf" | "mtaStsMode"> {
+  name: string;
+  type: RecordType;
+  purpose: Purpose;
+  values: string[];
+  /** Picks the existing values that ours stand in for. By default, all of the set. */
+  replaces?: (value: string) => boolean;
+  /** `values` grew from the ones that they replace, or the config asks for just this: no takeover is needed. */
+  permitted?: boolean;
+}
+
+export interface Outcome {
+  wants?: Want[];
+  findings?: Finding[];
+  mtaStsPolicy?: string;
+}
+
+export type Rule = (domain: DomainSettings, planning: Planning) => Promise<Outcome>;
+
+export function combine(outcomes: readonly Outcome[]): Outcome {
+  return {
+    wants: outcomes.flatMap((outcome) => outcome.wants ?? []),
+    findings: outcomes.flatMap((outcome) => outcome.findings ?? []),
+    mtaStsPolicy: outcomes.find((outcome) => outcome.mtaStsPolicy)?.mtaStsPolicy,
+  };
+}

@@ -1,0 +1,16 @@
+import { refusesMail } from "../mx.ts";
+import { mailtoList, withTags } from "../tags.ts";
+import type { Rule } from "./rule.ts";
+import { readTagged } from "./tagged.ts";
+
+export const tlsRptRule: Rule = async (domain, { settings, view }) => {
+  if (domain.tlsRpt === false || refusesMail((await view.read(domain.name, "MX")).served)) return {};
+
+  const name = `_smtp._tls.${domain.name}`;
+  const rua = domain.tlsRpt.reportTo?.length ? mailtoList(domain.tlsRpt.reportTo) : undefined;
+  const { owners, replaces, obstacle } = await readTagged(view, name, "TLSRPTv1", rua !== undefined);
+  if (obstacle) return { findings: [obstacle] };
+
+  const value = withTags(owners ?? `v=TLSRPTv1; rua=${mailtoList([settings.contact])}`, { rua });
+  return { wants: [{ name, type: "TXT", purpose: "tls-rpt", values: [value], replaces, permitted: true }] };
+};

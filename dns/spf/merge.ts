@@ -1,0 +1,66 @@
+// Puts our addresses into someone else's SPF record, and takes them out again.
+import type { SpfTerm } from "../../config/spf-syntax.ts";
+import { cleanIp } from "../../config/values.ts";
+import { allTerm, formatSpf, isMechanism, liveRedirect, parseSpf } from "./record.ts";
+
+/** What a merge changed: enough to undo it after the owner has edited the rest. */
+export interface SpfEdit {
+  addresses: string[];
+  /** `was` is missing if the record had no `all`. */
+  ending?: { was?: string; set: string };
+}
+
+const passesNetwork = (term: SpfTerm): boolean => isMechanism(term, "ip4", "ip6") && term.qualifier === "+";
+
+function namesAddress(term: SpfTerm, address: string): boolean {
+  const single = term.prefixLength === (address.includes(":") ? 128 : 32);
+  return passesNetwork(term) && single && cleanIp(term.target ?? "") === address;
+}
+
+/**
+ * Ours go first: a term before them could refuse them, or use up the ten lookups. They match nobody else,
+ * so every other sender gets the result it had.
+ * @param value A valid record.
+ * @param ending The `all` term to end with. It is not added where that would switch off a `redirect=`.
+ */
+export function mergeSpf(
+  value: string,
+  addresses: readonly string[],
+  ending?: string,
+): { value: string; edit: SpfEdit } {
+  const record = parseSpf(value);
+  const leadEnds = record.terms.findIndex((term) => !passesNetwork(term));
+  const lead = leadEnds < 0 ? record.terms : record.terms.slice(0, leadEnds);
+  const edit: SpfEdit = { addresses: [] };
+
+  const front: string[] = [];
+  let rest = record.terms;
+  for (const address of new Set(addresses)) {
+    if (lead.some((term) => namesAddress(term, address))) continue;
+    const owners = rest.find((term) => namesAddress(term, address));
+    if (!owners) edit.addresses.push(address);
+    front.push(owners?.text ?? `${address.includes(":") ? "ip6" : "ip4"}:${address}`);
+    rest = rest.filter((term) => term !== owners);
+  }
+
+  const all = allTerm(record);
+  const terms = [...front, ...rest.map((term) => term.text)];
+  if (ending !== undefined && all?.text.toLowerCase() !== ending.toLowerCase() && !liveRedirect(record)) {
+    edit.ending = all ? { was: all.text, set: ending } : { set: ending };
+    terms[all ? front.length + rest.indexOf(all) : terms.length] = ending;
+  }
+  return { value: front.length > 0 || edit.ending ? formatSpf(record.version, terms) : value, edit };
+}
+
+export function unmergeSpf(value: string, { addresses, ending }: SpfEdit): string {
+  const record = parseSpf(value);
+  const ours = addresses.map((address) => record.terms.find((term) => namesAddress(term, address)));
+  const words = value.split(" ");
+  const replace = (text: string, by?: string): void => {
+    words.splice(words.indexOf(text), 1, ...(by === undefined ? [] : [by]));
+  };
+
+  for (const term of ours) if (term) replace(term.text);
+  if (ending && allTerm(record)?.text === ending.set) replace(ending.set, ending.was);
+  return words.join(" ");
+}

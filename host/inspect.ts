@@ -1,0 +1,68 @@
+// What a server says about itself before anything is planned.
+import ipaddr from "ipaddr.js";
+import { ExplainedError } from "../config/problems.ts";
+import type { HostSettings } from "../config/schema/host.ts";
+import { cleanIp } from "../config/values.ts";
+import type { Release } from "./release.ts";
+import { scriptInput } from "./script.ts";
+import { type Session, withSsh } from "./ssh.ts";
+
+export interface HostFacts {
+  addresses: { hostname: string; ipv4: string; ipv6?: string };
+  /** By service, what is not as its last release left it. */
+  drift: ReadonlyMap<string, string[]>;
+}
+
+export type Service = Pick<Release, "service" | "listens">;
+
+const LOCAL_RANGES = ["private", "carrierGradeNat", "loopback", "linkLocal", "uniqueLocal", "unspecified"];
+
+const isPublic = (address: string): boolean => !LOCAL_RANGES.includes(ipaddr.parse(address).range());
+
+/** The addresses, if the settings and those that were `last` detected leave nothing open. */
+export function statedAddresses(host: HostSettings, last?: HostFacts["addresses"]): HostFacts["addresses"] | undefined {
+  const { hostname, ipv4 = last?.ipv4, ipv6 = last && (last.ipv6 ?? false) } = host;
+  return ipv4 === undefined || ipv6 === undefined ? undefined : { hostname, ipv4, ...(ipv6 && { ipv6 }) };
+}
+
+async function askEchoService(session: Session, { hostname, echoService }: HostSettings): Promise<string> {
+  const { stdout } = await session.run(scriptInput(["echo-address"], [echoService]));
+  const address = cleanIp(stdout.trim());
+  if (address && !address.includes(":") && isPublic(address)) return address;
+  const message = `${hostname} has no public IPv4 address of its own, and ${echoService} did not tell it one.`;
+  throw new ExplainedError(`${message} Set the host's ipv4, or another echoService.`);
+}
+
+/**
+ * Refuses a server that cannot safely take these services.
+ * @param mode With "up", a server that is fit also copies any new certificates to Exim.
+ */
+export function inspectHost(
+  host: HostSettings,
+  services: readonly Service[],
+  mode: "preview" | "up",
+): Promise<HostFacts> {
+  return withSsh(host, async (session) => {
+    const specs = services.map(({ service, listens }) => [service, listens?.program, listens?.ports].join(":"));
+    const { status, stdout, stderr } = await session.run(scriptInput(["fingerprint", "inspect"], [mode, ...specs]));
+    const said = (kind: string): string[] =>
+      stdout.split("\n").flatMap((line) => (line.startsWith(`${kind} `) ? line.slice(kind.length + 1) : []));
+
+    const problems = status === 0 ? said("problem") : [`It could not be inspected: ${(stderr || stdout).trim()}`];
+    if (problems.length > 0) {
+      throw new ExplainedError(
+        [`Nothing was changed, because ${host.hostname} is not ready:`, ...problems].join("\n  "),
+      );
+    }
+
+    const own = said("address")
+      .flatMap((address) => cleanIp(address) ?? [])
+      .filter(isPublic);
+    const ipv4 = host.ipv4 ?? own.find((address) => !address.includes(":")) ?? (await askEchoService(session, host));
+    const ipv6 = host.ipv6 ?? own.find((address) => address.includes(":"));
+    return {
+      addresses: { hostname: host.hostname, ipv4, ...(ipv6 && { ipv6 }) },
+      drift: new Map(services.map(({ service }) => [service, said(`drift ${service}`)])),
+    };
+  });
+}

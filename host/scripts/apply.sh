@@ -1,0 +1,136 @@
+# shellcheck shell=bash
+# Installs one release: stage, validate, switch, activate, probe, and go back if that fails.
+# Arguments: SERVICE PACKAGE...   The release's files are a tar archive on the output of `payload`.
+#
+# /etc/mailstead/SERVICE/ holds releases/, and the links `current` (live) and `confirmed` (last to pass its
+# probe). A release's `steps` script is called with $RELEASE, its folder, and $PREVIOUS, the folder of the
+# release that is known to be loaded, if any.
+set -uo pipefail
+umask 022
+
+service=$1
+shift
+home=/etc/mailstead/$service
+wait_seconds=900
+
+fail() {
+  echo "$*"
+  exit 1
+}
+
+# On first boot, automatic upgrades hold apt's locks, and apt can wait for only one of them by itself.
+with_apt_lock() {
+  local output deadline=$((SECONDS + wait_seconds))
+  until output=$(DEBIAN_FRONTEND=noninteractive timeout 1800 "$@" 2>&1 9>&-); do
+    if ((SECONDS > deadline)) || ! grep -qE 'Could not get lock|Unable to (lock|acquire)|locked by another' <<<"$output"; then
+      tail -n 30 <<<"$output"
+      return 1
+    fi
+    sleep 2
+  done
+}
+
+install_packages() {
+  local package missing=()
+  for package in "$@"; do
+    # A final "?" marks a package that only some systems have.
+    [[ $package != *\? ]] || [[ -n $(apt-cache policy "${package%\?}") ]] || continue
+    package=${package%\?}
+    [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
+  done
+  ((${#missing[@]} > 0)) || return 0
+  if [[ -z ${updated-} ]]; then
+    with_apt_lock dpkg --configure -a && with_apt_lock apt-get update || return
+    updated=yes install_packages "$@"
+  else
+    with_apt_lock apt-get install -y --no-install-recommends -o Dpkg::Options::=--force-confold "${missing[@]}"
+  fi
+}
+
+# The folder stays closed to others until every file in it has its mode.
+stage() {
+  [[ -d $1 ]] && payload | tar -x --touch -C "$1" && fingerprint "$1" >"$1/.fingerprint" &&
+    chmod 600 "$1/.fingerprint" && chmod 755 "$1" && sync -f "$1"
+}
+
+step() {
+  RELEASE=$2 PREVIOUS=${3-} timeout 600 "$2/steps" "$1" 9>&-
+}
+
+point() {
+  ln -sfn "$2" "$home/$1.new" && mv -T "$home/$1.new" "$home/$1" && sync "$home"
+}
+
+# Makes the files under / those of the release in $1 (which may be none), in place of those of $2.
+install_system_files() {
+  local path changed=
+  while read -r path; do
+    cmp -s "$1/system$path" "$path" && continue
+    mkdir -p "${path%/*}" && cp -p "$1/system$path" "$path.new" && touch "$path.new" && mv -T "$path.new" "$path" || return
+    changed=yes
+  done < <(system_files "$1")
+  while read -r path; do
+    [[ -e $1/system$path ]] && continue
+    [[ $path != *.timer ]] || systemctl disable --now --quiet "${path##*/}"
+    rm -f "$path"
+    changed=yes
+  done < <(system_files "$2")
+  [[ -z $changed ]] || systemctl daemon-reload
+}
+
+go_live() {
+  local replaced
+  replaced=$(readlink "$home/current" || echo /nonexistent)
+  point current "$1" && install_system_files "$1" "$replaced" && step activate "$1" "${2-}" && step probe "$1"
+}
+
+go_back() {
+  if [[ ! -d $home/confirmed ]]; then
+    step stop "$1"
+    install_system_files /nonexistent "$1"
+    rm -f "$home/current"
+    fail "The first $service release did not start, and was removed."
+  fi
+  go_live "$(readlink "$home/confirmed")" || fail "The new $service release did not start, and neither did the previous one."
+  fail "The new $service release did not start. The previous one is back and serving."
+}
+
+prune() {
+  local release
+  for release in "$home"/releases/*; do
+    [[ $release -ef $home/current || $release -ef $home/confirmed ]] || rm -rf "$release"
+  done
+}
+
+apply() {
+  local candidate previous=
+  install_packages "$@" || fail "The packages for $service could not be installed: $*"
+
+  candidate=$(mkdir -p "$home/releases" && mktemp -d "$home/releases/XXXXXXXX")
+  stage "$candidate" || fail "The $service release could not be written. Nothing was switched."
+
+  if [[ -d $home/current && -z $(differences "$home") ]]; then
+    previous=$(readlink "$home/current")
+    if cmp -s "$candidate/.fingerprint" "$previous/.fingerprint" && step status "$previous" >/dev/null; then
+      echo "$service is up to date."
+      return
+    fi
+  fi
+
+  step validate "$candidate" || fail "The new $service release is not valid. Nothing was switched."
+  go_live "$candidate" "$previous" || go_back "$candidate"
+  point confirmed "$candidate" && echo "$service is live."
+}
+
+# Output is held back, so that a connection dropping halfway cannot stop the work.
+trap '' HUP
+log=$(mktemp -p /run)
+exec 9>/run/mailstead.lock
+flock -w "$wait_seconds" 9 || fail "Another deployment has been running on this server for $wait_seconds seconds."
+(apply "$@") >"$log" 2>&1
+status=$?
+prune
+report=$(tail -n 60 "$log" | cut -c 1-1000)
+rm -f "$log"
+echo "$report"
+exit "$status"

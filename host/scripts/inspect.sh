@@ -1,0 +1,87 @@
+# shellcheck shell=bash
+# Prints what a plan needs to know about this server, one "KIND TEXT" a line. A preview changes nothing.
+# Arguments: preview|up, then SERVICE:PROGRAM:PORT,PORT... for each release.
+mode=$1
+shift
+
+problem() {
+  echo "problem $*"
+  refused=yes
+}
+
+check_system() {
+  # shellcheck source=/dev/null
+  . /etc/os-release
+  case "${ID-} ${VERSION_ID-}" in
+    "debian 12" | "debian 13" | "ubuntu 24.04") ;;
+    *) problem "It runs ${PRETTY_NAME:-an unknown system}. Use Debian 12, Debian 13 or Ubuntu 24.04." ;;
+  esac
+  [[ -d /run/systemd/system ]] || problem "It does not run systemd. Use a virtual machine, not an application container."
+  hash ip ss 2>/dev/null || problem "It lacks ip and ss. Install the package iproute2."
+}
+
+check_ports() {
+  local port holder
+  for port in ${2//,/ }; do
+    while read -r holder; do
+      [[ $holder == "$1" ]] || problem "Port $port is held by $holder. Stop and disable that program, or use another server."
+    done < <(ss -Hltnp "sport = :$port" | sed -n 's/.*users:(("\([^"]*\)".*/\1/p' | sort -u)
+  done
+}
+
+# A package as it was installed is ours to configure. One that somebody set up is not.
+check_unclaimed() {
+  local other
+  case $1 in
+    exim)
+      other=$(dpkg-query -W -f '${db:Status-Status} ${Package} ${Provides}\n' |
+        awk '$1 == "installed" && $2 !~ /^exim4/ && /mail-transport-agent/ { print $2 }')
+      [[ -z $other ]] || problem "The mail server $other is installed, and Exim would replace it. Remove it first."
+      if [[ -e /etc/exim4/exim4.conf ]] || grep -qsE "^dc_eximconfig_configtype='(internet|smarthost|satellite)'" /etc/exim4/update-exim4.conf.conf; then
+        problem "Exim is already set up. To replace that set-up, run: mkdir -p /etc/mailstead/exim"
+      fi
+      ;;
+    caddy)
+      if dpkg --verify caddy 2>/dev/null | grep -q '^..5.* /etc/caddy/Caddyfile$'; then
+        problem "Caddy already serves /etc/caddy/Caddyfile. Move those sites into the config, then run: mkdir -p /etc/mailstead/caddy"
+      fi
+      ;;
+  esac
+}
+
+report_drift() {
+  local home=/etc/mailstead/$1
+  if [[ -d $home/current ]]; then
+    differences "$home"
+    RELEASE=$home/current timeout 20 "$home/current/steps" status 2>/dev/null
+  else
+    echo "it is not installed"
+  fi | sed "s/^/drift $1 /"
+}
+
+# The address that outgoing connections use comes first. Asking for a route sends nothing.
+report_addresses() {
+  local stable
+  stable=$(ip "-$1" -o address show scope global up | grep -vE 'temporary|deprecated|dadfailed' | awk '{ sub("/.*", "", $4); print $4 }')
+  {
+    ip "-$1" route get "$2" 2>/dev/null | sed -n 's/.* src \([^ ]*\).*/\1/p' | grep -Fx -e "$stable"
+    [[ $1 == 6 && -z $(ip -6 route show default) ]] || echo "$stable"
+  } | sed -n 's/^./address &/p'
+}
+
+check_system
+if [[ -z ${refused-} ]]; then
+  for release in "$@"; do
+    IFS=: read -r service program ports <<<"$release"
+    check_ports "$program" "$ports"
+    [[ -d /etc/mailstead/$service ]] || check_unclaimed "$service"
+    report_drift "$service"
+  done
+  report_addresses 4 203.0.113.1
+  report_addresses 6 2001:db8:ffff::1
+fi
+
+if [[ $mode == up && -z ${refused-} && -e /etc/systemd/system/mailstead-certificates.service ]]; then
+  timeout 60 systemctl start mailstead-certificates.service
+fi
+exit 0

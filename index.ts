@@ -1,0 +1,11 @@
+import { Mailstead } from "./components/mailstead.ts";
+import { stackSettings } from "./components/stack-settings.ts";
+
+const mailstead = new Mailstead("mailstead", stackSettings());
+
+export const dnsChecklist = mailstead.dnsChecklist;
+export const dnsRecords = mailstead.dnsRecords;
+
+// `pulumi destroy` prints the outputs before it asks for confirmation.
+export const beforeDestroy =
+  "Use `mailstead destroy`. Plain `pulumi destroy` leaves our addresses in SPF, and our edits in the records we share.";
