@@ -2,26 +2,26 @@
 # Replace each FILL-IN, and example.com and example.org with your own domains.
 # docs/configuration.md lists every setting.
 config:
-  gcp:project: FILL-IN                  # only needed if a domain has dns: gcp
-  mailstead:contact: ops@example.com    # certificates, the server's own mail, reports
+  gcp:project: FILL-IN # only needed if a domain has dns: gcp
+  mailstead:contact: ops@example.com # certificates, the server's own mail, reports
 
   mailstead:hosts:
-    - hostname: mailstead.example.com   # the server's name in HELO and PTR
-      address: FILL-IN                  # where SSH connects, as root, with your SSH agent
-      hostKey: FILL-IN                  # from: ssh-keyscan -t ed25519 ADDRESS
+    - hostname: mailstead.example.com # the server's name in HELO and PTR
+      address: FILL-IN # where SSH connects, as root, with your SSH agent
+      hostKey: FILL-IN # from: ssh-keyscan -t ed25519 ADDRESS
 
   # Both domains stay on Google Workspace: their MX records and Google's SPF include are kept.
   # "fail" and "reject" refuse mail from senders that the records leave out. If unsure, delete
   # those lines, and the policies you have now stay as they are.
   mailstead:domains:
     - name: example.com
-      dns: gcp                          # the stack writes the records into Google Cloud DNS
+      dns: gcp # the stack writes the records into Google Cloud DNS
       spf: { all: fail }
       dmarc: { policy: reject }
       mtaSts: { mode: enforce }
 
     - name: example.org
-      dns: manual                       # you paste them: pulumi stack output dnsChecklist
+      dns: manual # you paste them: pulumi stack output dnsChecklist
       spf: { all: fail }
       dmarc: { policy: reject }
       mtaSts: { mode: enforce }

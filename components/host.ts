@@ -4,9 +4,10 @@ import type { HostSettings } from "../config/schema/host.ts";
 import type { Settings } from "../config/schema/settings.ts";
 import type { Memory } from "../dns/memory.ts";
 import type { Plan } from "../dns/record.ts";
-import { EXIM, eximRelease, type SigningKey } from "../exim/release.ts";
+import type { SigningKey } from "../exim/release.ts";
 import type { HostFacts, Service } from "../host/inspect.ts";
-import { deployRelease } from "./release.ts";
+import { deployMailServer, mailServices } from "./mail-server.ts";
+import { deployRelease, retireOthers } from "./release.ts";
 
 export interface HostArgs {
   host: HostSettings;
@@ -19,8 +20,8 @@ export interface HostArgs {
   after: pulumi.Resource[];
 }
 
-export function servicesOn(_host: HostSettings, _settings: Settings): Service[] {
-  return [CADDY, EXIM];
+export function servicesOn(host: HostSettings, settings: Settings): Service[] {
+  return [CADDY, ...mailServices(host, settings)];
 }
 
 /** One server: a release for each of its services, installed one after another. */
@@ -34,7 +35,12 @@ export class Host extends pulumi.ComponentResource {
     const target = { parent: this, host, drift: facts.drift, memory };
 
     const caddy = deployRelease(caddyRelease(settings, facts.addresses, args.plan), target, args.after);
-    this.lastRelease = deployRelease(eximRelease(settings, facts.addresses, args.keys), target, [caddy]);
+    const mail = deployMailServer(
+      { settings, addresses: facts.addresses, keys: args.keys, programLogins: [] },
+      target,
+      [caddy],
+    );
+    this.lastRelease = retireOthers(servicesOn(host, settings), target, mail);
     this.registerOutputs({});
   }
 }

@@ -1,9 +1,14 @@
 // Carries one release to one server.
+import { rmSync } from "node:fs";
+import { mkdtemp, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import * as command from "@pulumi/command";
 import * as pulumi from "@pulumi/pulumi";
 import type { HostSettings, SshLogin } from "../config/schema/host.ts";
 import { type Memory, STASH } from "../dns/memory.ts";
-import { digestOf, installInput, livePath, type Release } from "../host/release.ts";
+import type { Service } from "../host/inspect.ts";
+import { archive, digestOf, installInput, livePath, type Release, retireInput, uploadName } from "../host/release.ts";
 import { shellCommand } from "../host/script.ts";
 import { bastionLogin } from "../host/ssh.ts";
 
@@ -28,52 +33,117 @@ function connection(login: SshLogin): command.types.input.remote.ProxyConnection
   return { host: address, port, user, hostKey, privateKey, privateKeyPassword, agentSocketPath, dialErrorLimit: 3 };
 }
 
+function connectionTo(host: HostSettings): command.types.input.remote.ConnectionArgs {
+  const bastion = bastionLogin(host);
+  return { ...connection(host), proxy: bastion && connection(bastion) };
+}
+
 const pathOnServer = (service: string, path: string): string =>
   path.startsWith("system/") ? path.slice("system".length) : `${livePath(service)}/${path}`;
 
+const manifestName = (host: HostSettings, service: string): string => `${host.hostname}-${service}-files`;
+
 /** The command's input is one secret, so a preview shows nothing of it. This lists the files that change. */
-function recordManifest(name: string, release: Release<pulumi.Output<string>>, target: Target): number {
+function recordManifest(release: Release<pulumi.Output<string>>, target: Target): number {
   const { parent, host, memory } = target;
-  const last = memory.outputsOf(STASH).get(name)?.input as Manifest | undefined;
-  const drift = last ? (target.drift.get(release.service) ?? []) : [];
+  const { service, files, bulk = [] } = release;
+  const last = memory.outputsOf(STASH).get(manifestName(host, service))?.input as Manifest | undefined;
+  const drift = last && Object.keys(last.files).length > 0 ? (target.drift.get(service) ?? []) : [];
   if (drift.length > 0) {
-    pulumi.log.warn(
-      [`${release.service} on ${host.hostname} needs repair, which up does:`, ...drift].join("\n  "),
-      parent,
-    );
+    pulumi.log.warn([`${service} on ${host.hostname} needs repair, which up does:`, ...drift].join("\n  "), parent);
   }
 
   const repairs = (last?.repairs ?? 0) + (drift.length > 0 ? 1 : 0);
-  const digests = release.files.map(({ path, content }) => [
-    pathOnServer(release.service, path),
+  const digests = files.map(({ path, content }) => [
+    pathOnServer(service, path),
     typeof content === "string" ? digestOf(content) : pulumi.unsecret(content.apply(digestOf)),
   ]);
-  new pulumi.Stash(name, { input: { files: Object.fromEntries(digests), repairs } }, { parent });
+  // There can be thousands of these, so each top folder counts as one.
+  for (const [folder, members] of Map.groupBy(bulk, ({ path }) => path.split("/", 2).join("/"))) {
+    digests.push([
+      pathOnServer(service, folder),
+      digestOf(members.map((file) => file.path + digestOf(file.content)).join()),
+    ]);
+  }
+  new pulumi.Stash(manifestName(host, service), { input: { files: Object.fromEntries(digests), repairs } }, { parent });
   return repairs;
+}
+
+/** Runs what `scriptInput` made, as root. There is no delete step, so that a dead server cannot block destroy. */
+export function remoteScript(
+  name: string,
+  host: HostSettings,
+  input: pulumi.Input<string>,
+  opts: pulumi.CustomResourceOptions,
+): command.remote.Command {
+  return new command.remote.Command(
+    name,
+    {
+      connection: connectionTo(host),
+      create: shellCommand(host.user),
+      stdin: pulumi.secret(input),
+      // A stock sshd refuses these variables.
+      addPreviousOutputInEnv: false,
+      logging: "none",
+    },
+    opts,
+  );
+}
+
+/** State holds only the digest of a file that is copied, so the archive goes through a local one. */
+async function packBulk({ service, bulk = [] }: Release<unknown>): Promise<{ local: string; remote: string }> {
+  const bytes = await archive(bulk);
+  const remote = uploadName(service, digestOf(bytes));
+  const folder = await mkdtemp(join(tmpdir(), "mailstead-"));
+  process.once("exit", () => rmSync(folder, { recursive: true }));
+  await writeFile(join(folder, "bulk.tar"), bytes);
+  return { local: join(folder, "bulk.tar"), remote };
 }
 
 export function deployRelease(
   release: Release<pulumi.Output<string>>,
   target: Target,
-  dependsOn: pulumi.Resource[],
+  after: pulumi.Resource[],
 ): command.remote.Command {
   const { parent, host } = target;
   const name = `${host.hostname}-${release.service}`;
-  const repairs = recordManifest(`${name}-files`, release, target);
-  const bastion = bastionLogin(host);
-  const input = pulumi.output(release.files).apply((files) => installInput({ ...release, files }));
+  const repairs = recordManifest(release, target);
 
-  // There is no delete step: the queue and all data outlive the stack, and a dead server cannot block destroy.
-  return new command.remote.Command(
-    name,
-    {
-      connection: { ...connection(host), proxy: bastion && connection(bastion) },
-      create: shellCommand(host.user),
-      stdin: pulumi.secret(pulumi.interpolate`${input}\n# repairs: ${repairs}\n`),
-      // A stock sshd refuses these variables.
-      addPreviousOutputInEnv: false,
-      logging: "none",
-    },
-    { parent, dependsOn },
-  );
+  const packed = release.bulk?.length ? packBulk(release) : undefined;
+  const upload =
+    packed &&
+    new command.remote.CopyToRemote(
+      `${name}-upload`,
+      {
+        connection: connectionTo(host),
+        source: packed.then(({ local }) => new pulumi.asset.FileAsset(local)),
+        remotePath: packed.then(({ remote }) => remote),
+        // A new connection alone would copy nothing.
+        triggers: [repairs, digestOf(`${host.address} ${host.hostKey} ${host.user}`)],
+      },
+      { parent, dependsOn: after },
+    );
+
+  const input = pulumi
+    .output(release.files)
+    .apply(async (files) => installInput({ ...release, files }, (await packed)?.remote));
+  const dependsOn = upload ? [upload] : after;
+  return remoteScript(name, host, pulumi.interpolate`${input}\n# repairs: ${repairs}\n`, { parent, dependsOn });
+}
+
+/** Stops the services that this host had and no longer needs. Returns the step that comes last. */
+export function retireOthers(
+  inUse: readonly Service[],
+  { parent, host, memory }: Target,
+  after: pulumi.Resource,
+): pulumi.Resource {
+  let last = after;
+  for (const name of memory.outputsOf(STASH).keys()) {
+    const service = name.slice(host.hostname.length + 1, -"-files".length);
+    if (name !== manifestName(host, service) || service.includes(".") || inUse.some((used) => used.service === service))
+      continue;
+    new pulumi.Stash(name, { input: { files: {}, repairs: 0 } }, { parent });
+    last = remoteScript(`${host.hostname}-${service}`, host, retireInput(service), { parent, dependsOn: last });
+  }
+  return last;
 }

@@ -1,5 +1,6 @@
 import type { z } from "zod";
-import { findContradictions } from "./contradictions.ts";
+import type { Entries } from "./contradictions/rules.ts";
+import { findContradictions } from "./contradictions/stack.ts";
 import { explain, PLACEHOLDER, placeholder } from "./explain.ts";
 import { ConfigError, formatPath, type Path, type Problem } from "./problems.ts";
 import { domain } from "./schema/domain.ts";
@@ -24,6 +25,11 @@ function readable<T>(schema: z.ZodType<T>, list: unknown): (T | undefined)[] {
     const faulty = new Set(faults.map(({ path }) => formatPath(path)));
     return schema.safeParse(without(entry, (_, path) => faulty.has(formatPath(path)))).data;
   });
+}
+
+function readableEntries({ hosts, domains, ...others }: Record<string, unknown>): Entries {
+  const [rest] = readable(settings.omit({ hosts: true, domains: true }), others);
+  return { rest, hosts: readable(host, hosts), domains: readable(domain, domains) };
 }
 
 function beyondLimits(input: Record<string, unknown>): Problem[] {
@@ -56,7 +62,7 @@ export function parseSettings(raw: Record<string, unknown>, source: string, othe
     ...others,
     ...unfilled,
     ...(error?.issues ?? []).flatMap((issue) => explain(issue)).filter(({ path }) => !isUnfilled(path)),
-    ...findContradictions(data ?? { hosts: readable(host, input.hosts), domains: readable(domain, input.domains) }),
+    ...findContradictions(data ? { ...data, rest: data } : readableEntries(input)),
   ];
   if (data === undefined || problems.length > 0) throw new ConfigError(source, problems);
   return data;

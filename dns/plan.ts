@@ -14,8 +14,10 @@ import { mailHostRule, pointAt } from "./rules/addresses.ts";
 import { dkimRule } from "./rules/dkim.ts";
 import { dmarcRule } from "./rules/dmarc.ts";
 import { mtaStsRule } from "./rules/mta-sts.ts";
+import { mxRule } from "./rules/mx.ts";
 import { parkedRule } from "./rules/parked.ts";
 import { combine, type Outcome, type Planning, type Rule } from "./rules/rule.ts";
+import { siteRule } from "./rules/site.ts";
 import { heloSpf, spfRule } from "./rules/spf.ts";
 import { surroundingsRule } from "./rules/surroundings.ts";
 import { tlsRptRule } from "./rules/tls-rpt.ts";
@@ -41,9 +43,9 @@ export interface Planned {
 type Under<T> = T & { domain: string };
 
 function rulesFor(domain: DomainSettings): Rule[] {
-  if (domain.parked) return [surroundingsRule, parkedRule, dmarcRule];
-  if (!sendsMail(domain)) return [];
-  return [surroundingsRule, mailHostRule, spfRule, dkimRule, dmarcRule, mtaStsRule, tlsRptRule];
+  if (domain.parked) return [surroundingsRule, parkedRule, dmarcRule, siteRule];
+  if (!sendsMail(domain)) return "site" in domain && domain.site ? [surroundingsRule, siteRule] : [];
+  return [surroundingsRule, mailHostRule, mxRule, spfRule, dkimRule, dmarcRule, mtaStsRule, tlsRptRule, siteRule];
 }
 
 /** What cannot be read becomes an error in the plan, and nothing is planned in its place. */

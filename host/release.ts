@@ -16,6 +16,10 @@ export interface ReleaseFile<Secret = never> {
   secret?: boolean;
 }
 
+export interface BulkFile extends Omit<ReleaseFile, "content" | "secret"> {
+  content: string | Buffer;
+}
+
 export interface Release<Secret = never> {
   service: string;
   packages: string[];
@@ -23,14 +27,17 @@ export interface Release<Secret = never> {
   listens?: { program: string; ports: number[] };
   /** Includes `steps`, the script that validates, activates and probes the service. */
   files: ReleaseFile<Secret>[];
+  /** More files, too large for Pulumi's state and not secret. They are uploaded apart, and only when they change. */
+  bulk?: BulkFile[];
 }
 
 export const livePath = (service: string): string => `/etc/mailstead/${service}/current`;
 
-export const digestOf = (content: string): string => createHash("sha256").update(content).digest("hex").slice(0, 16);
+export const digestOf = (content: string | Buffer): string =>
+  createHash("sha256").update(content).digest("hex").slice(0, 16);
 
 /** The same files always give the same bytes, or every run would look like a change. */
-function archive(files: readonly ReleaseFile[]): Promise<Buffer> {
+export function archive(files: readonly BulkFile[]): Promise<Buffer> {
   const pack = tar.pack();
   for (const { path, content, mode = 0o644, group = "root" } of files) {
     pack.entry({ name: path, mode, uname: "root", gname: group, mtime: new Date(0) }, content);
@@ -39,7 +46,16 @@ function archive(files: readonly ReleaseFile[]): Promise<Buffer> {
   return buffer(pack);
 }
 
-/** What to send to the server's shell to install the release. */
-export async function installInput({ service, packages, files }: Release): Promise<string> {
-  return scriptInput(["fingerprint", "apply"], [service, ...packages], await archive(files));
+/** The archive of a release's bulk files, in the home folder of the SSH user. */
+export const uploadName = (service: string, digest: string): string => `.mailstead/${service}-${digest}.tar`;
+
+/**
+ * What to send to the server's shell to install the release.
+ * @param upload The `uploadName` of its bulk files, if it has any.
+ */
+export async function installInput({ service, packages, files }: Release, upload = ""): Promise<string> {
+  return scriptInput(["fingerprint", "switch", "apply"], [service, upload, ...packages], await archive(files));
 }
+
+/** What to send to stop a service and remove its releases. Its data stays. */
+export const retireInput = (service: string): string => scriptInput(["fingerprint", "switch", "retire"], [service]);

@@ -13,6 +13,8 @@ import {
   textAs,
   wholeNumber,
 } from "../values.ts";
+import { domainMail } from "./mail.ts";
+import { domainWeb } from "./web.ts";
 
 /** A list of terms, or a whole record pasted as one line. */
 const spfTerms = z.preprocess(
@@ -78,9 +80,7 @@ export const domain = z.strictObject({
     .prefault("manual")
     .describe("Who publishes the records: the stack, in Google Cloud DNS, or you, from the checklist."),
   cloudDns: cloudDns.optional().describe("Which zone to use with `dns: gcp`."),
-  mail: choice("a mail mode", ["send", "none"])
-    .prefault("send")
-    .describe("`send` signs and sends the domain's mail and leaves its MX alone."),
+  ...domainMail,
   parked: flag.prefault(false).describe("With `mail: none`, publishes the records that say the domain sends nothing."),
   mailHost: orFalse(mailHost)
     .optional()
@@ -91,6 +91,7 @@ export const domain = z.strictObject({
   dmarc: dmarc.prefault({}).describe("The DMARC record. Tags that are not set here are kept."),
   mtaSts: mtaSts.prefault({}).describe("The MTA-STS policy, which lists the domain's own MX hosts."),
   tlsRpt: orFalse(tlsRpt).prefault({}).describe("The TLS-RPT record, or `false` to publish none."),
+  ...domainWeb,
   takeOver: listOf(recordName)
     .prefault([])
     .describe("Full names whose existing records may be replaced. They are put back when the domain is removed."),

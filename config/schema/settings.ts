@@ -1,8 +1,10 @@
 import { X509Certificate } from "node:crypto";
 import { z } from "zod";
-import { cleanIp, cleanLabel, email, listOf, size, text, textAs, webAddress } from "../values.ts";
+import { cleanIp, cleanLabel, email, listOf, textAs, webAddress } from "../values.ts";
 import { domain } from "./domain.ts";
 import { host } from "./host.ts";
+import { stackMail } from "./mail.ts";
+import { stackWeb } from "./web.ts";
 
 export const MAX_HOSTS = 20;
 export const MAX_DOMAINS = 1000;
@@ -33,17 +35,6 @@ const acme = z.strictObject({
     .describe("The root of the directory's own HTTPS certificate, if the server does not trust it already."),
 });
 
-const limits = z.strictObject({
-  messageSize: size
-    .prefault("50M")
-    .refine((bytes) => bytes >= 1024 && bytes < 2 ** 31, "must be at least 1K and less than 2G.")
-    .describe("The largest message accepted."),
-});
-
-const exim = z.strictObject({
-  main: text.optional().describe("Options for the main section."),
-});
-
 const prefix = textAs("one DNS label of up to 30 characters, such as mailstead", (value) => {
   const label = cleanLabel(value);
   return label !== undefined && label.length <= 30 ? label : undefined;
@@ -60,9 +51,8 @@ export const settings = z.strictObject({
     .prefault([])
     .describe("If set, the only DNS servers that are asked."),
   acme: acme.prefault({}).describe("Where certificates come from."),
-  exim: exim.prefault({}).describe("Your own Exim configuration. Exim checks it before it goes live."),
-  caddy: text.optional().describe("Your own Caddyfile site blocks. Caddy checks them before they go live."),
-  limits: limits.prefault({}).describe("Limits on mail."),
+  ...stackMail,
+  ...stackWeb,
 });
 
 export type Settings = z.output<typeof settings>;

@@ -3,6 +3,7 @@ import { formatPolicy, type MtaStsMode, policyHost, policyRecord } from "../mta-
 import { mxHosts } from "../mx.ts";
 import { type Finding, note, quoted, transient, warning } from "../record.ts";
 import { pointAt, webHost } from "./addresses.ts";
+import { plannedMx } from "./mx.ts";
 import { combine, type Rule } from "./rule.ts";
 import { readTagged } from "./tagged.ts";
 
@@ -14,12 +15,12 @@ export const mtaStsRule: Rule = async (domain, planning) => {
   const { mode: stated, maxAgeDays } = domain.mtaSts;
   const [record, mx, site] = await Promise.all([
     readTagged(view, name, "STSv1", stated !== undefined && stated !== "none"),
-    view.read(domain.name, "MX"),
+    plannedMx(domain, planning),
     view.read(policyHost(domain.name), "A"),
   ]);
   if (record.obstacle) return { findings: [record.obstacle] };
 
-  const hosts = mxHosts(mx.served);
+  const hosts = mxHosts(mx);
   const isServedHere = site.served.includes(webHost(planning).ipv4);
   // With no memory of it, a policy of ours shows by its id.
   const remembered = view.claimsOn(name, "TXT").find((claim) => claim.mtaStsMode)?.mtaStsMode;

@@ -4,6 +4,7 @@ import { addressesOf, error, type Finding, type HostAddresses, note, quoted, tra
 import { MAX_LOOKUPS, MAX_VOID_LOOKUPS, spfCost } from "../spf/lookups.ts";
 import { mergeSpf } from "../spf/merge.ts";
 import { allTerm, formatSpf, isSpf, liveRedirect, parseSpf } from "../spf/record.ts";
+import { relayIncludes } from "./relays.ts";
 import type { Outcome, Planning, Rule } from "./rule.ts";
 
 const ENDINGS = { keep: undefined, softfail: "~all", fail: "-all" };
@@ -75,7 +76,12 @@ async function planSpf({ name, addresses, all, terms, newEnding }: SpfRequest, p
   const fresh = providers.length > 0 ? "?all" : newEnding;
   const parsed = parseSpf(base ?? "v=spf1");
   const kept = terms && allTerm(parsed) ? undefined : (inForce ?? (terms || base === undefined ? fresh : undefined));
-  const { value, edit } = mergeSpf(base ?? "v=spf1", addresses, ENDINGS[all] ?? kept);
+  const { value, edit } = mergeSpf(
+    base ?? "v=spf1",
+    addresses,
+    ENDINGS[all] ?? kept,
+    relayIncludes(name, planning.settings),
+  );
   const ending = allTerm(parseSpf(value))?.text;
 
   const findings = await costFindings(name, value, planning);
@@ -98,7 +104,8 @@ async function planSpf({ name, addresses, all, terms, newEnding }: SpfRequest, p
   }
 
   // A record that we made or replaced whole has no earlier ending to go back to.
-  const spf = terms || base === undefined ? { addresses: edit.addresses } : edit;
+  const { ending: _ending, ...withoutEnding } = edit;
+  const spf = terms || base === undefined ? withoutEnding : edit;
   const replaces = terms ? meantAsSpf : isSpf;
   return { wants: [{ name, type: "TXT", purpose: "spf", values: [value], replaces, permitted: true, spf }], findings };
 }

@@ -1,10 +1,12 @@
 import { refusesMail } from "../mx.ts";
 import { mailtoList, withTags } from "../tags.ts";
+import { plannedMx } from "./mx.ts";
 import type { Rule } from "./rule.ts";
 import { readTagged } from "./tagged.ts";
 
-export const tlsRptRule: Rule = async (domain, { settings, view }) => {
-  if (domain.tlsRpt === false || refusesMail((await view.read(domain.name, "MX")).served)) return {};
+export const tlsRptRule: Rule = async (domain, planning) => {
+  const { settings, view } = planning;
+  if (domain.tlsRpt === false || refusesMail(await plannedMx(domain, planning))) return {};
 
   const name = `_smtp._tls.${domain.name}`;
   const rua = domain.tlsRpt.reportTo?.length ? mailtoList(domain.tlsRpt.reportTo) : undefined;

@@ -6,6 +6,7 @@ import { allTerm, formatSpf, isMechanism, liveRedirect, parseSpf } from "./recor
 /** What a merge changed: enough to undo it after the owner has edited the rest. */
 export interface SpfEdit {
   addresses: string[];
+  includes?: string[];
   /** `was` is missing if the record had no `all`. */
   ending?: { was?: string; set: string };
 }
@@ -17,16 +18,21 @@ function namesAddress(term: SpfTerm, address: string): boolean {
   return passesNetwork(term) && single && cleanIp(term.target ?? "") === address;
 }
 
+const includesDomain = (term: SpfTerm, domain: string): boolean =>
+  isMechanism(term, "include") && term.qualifier === "+" && term.target?.toLowerCase() === domain;
+
 /**
  * Ours go first: a term before them could refuse them, or use up the ten lookups. They match nobody else,
  * so every other sender gets the result it had.
  * @param value A valid record.
+ * @param includes Our smarthosts' SPF domains. They follow our addresses, unless the record has them.
  * @param ending The `all` term to end with. It is not added where that would switch off a `redirect=`.
  */
 export function mergeSpf(
   value: string,
   addresses: readonly string[],
   ending?: string,
+  includes: readonly string[] = [],
 ): { value: string; edit: SpfEdit } {
   const record = parseSpf(value);
   const leadEnds = record.terms.findIndex((term) => !passesNetwork(term));
@@ -44,17 +50,26 @@ export function mergeSpf(
   }
 
   const all = allTerm(record);
+  const reached = all ? record.terms.slice(0, record.terms.indexOf(all)) : record.terms;
+  const missing = [...new Set(includes)].filter((domain) => !reached.some((term) => includesDomain(term, domain)));
+  if (missing.length > 0) edit.includes = missing;
+
   const terms = [...front, ...rest.map((term) => term.text)];
   if (ending !== undefined && all?.text.toLowerCase() !== ending.toLowerCase() && !liveRedirect(record)) {
     edit.ending = all ? { was: all.text, set: ending } : { set: ending };
     terms[all ? front.length + rest.indexOf(all) : terms.length] = ending;
   }
-  return { value: front.length > 0 || edit.ending ? formatSpf(record.version, terms) : value, edit };
+  terms.splice(front.length + lead.length, 0, ...missing.map((domain) => `include:${domain}`));
+  const changed = front.length > 0 || edit.ending || edit.includes;
+  return { value: changed ? formatSpf(record.version, terms) : value, edit };
 }
 
-export function unmergeSpf(value: string, { addresses, ending }: SpfEdit): string {
+export function unmergeSpf(value: string, { addresses, includes = [], ending }: SpfEdit): string {
   const record = parseSpf(value);
-  const ours = addresses.map((address) => record.terms.find((term) => namesAddress(term, address)));
+  const ours = [
+    ...addresses.map((address) => record.terms.find((term) => namesAddress(term, address))),
+    ...includes.map((domain) => record.terms.find((term) => includesDomain(term, domain))),
+  ];
   const words = value.split(" ");
   const replace = (text: string, by?: string): void => {
     words.splice(words.indexOf(text), 1, ...(by === undefined ? [] : [by]));

@@ -1,26 +1,19 @@
 # shellcheck shell=bash
 # Installs one release: stage, validate, switch, activate, probe, and go back if that fails.
-# Arguments: SERVICE PACKAGE...   The release's files are a tar archive on the output of `payload`.
+# Arguments: SERVICE UPLOAD PACKAGE...   The release's files are a tar archive on the output of `payload`, and
+# unless UPLOAD is empty, a second archive there, named by its digest.
 #
 # /etc/mailstead/SERVICE/ holds releases/, and the links `current` (live) and `confirmed` (last to pass its
 # probe). A release's `steps` script is called with $RELEASE, its folder, and $PREVIOUS, the folder of the
 # release that is known to be loaded, if any.
-set -uo pipefail
-umask 022
-
 service=$1
-shift
+upload=$2
+shift 2
 home=/etc/mailstead/$service
-wait_seconds=900
-
-fail() {
-  echo "$*"
-  exit 1
-}
 
 # On first boot, automatic upgrades hold apt's locks, and apt can wait for only one of them by itself.
 with_apt_lock() {
-  local output deadline=$((SECONDS + wait_seconds))
+  local output deadline=$((SECONDS + 900))
   until output=$(DEBIAN_FRONTEND=noninteractive timeout 1800 "$@" 2>&1 9>&-); do
     if ((SECONDS > deadline)) || ! grep -qE 'Could not get lock|Unable to (lock|acquire)|locked by another' <<<"$output"; then
       tail -n 30 <<<"$output"
@@ -47,35 +40,24 @@ install_packages() {
   fi
 }
 
-# The folder stays closed to others until every file in it has its mode.
-stage() {
-  [[ -d $1 ]] && payload | tar -x --touch -C "$1" && fingerprint "$1" >"$1/.fingerprint" &&
-    chmod 600 "$1/.fingerprint" && chmod 755 "$1" && sync -f "$1"
+# The archive is kept, as it is uploaded only when it changes.
+unpack_upload() {
+  local kept=$home/${upload##*/} digest=${upload##*-} arrived
+  [[ -n $upload ]] || return 0
+  arrived=$(getent passwd "${SUDO_USER:-root}" | cut -d : -f 6)/$upload
+  if [[ -f $arrived ]]; then install -m 600 "$arrived" "$kept" && rm "$arrived" || return; fi
+  [[ $(sha256sum <"$kept") == "${digest%.tar}"* ]] || fail "The upload $arrived is missing or damaged."
+  tar -x --touch -f "$kept" -C "$1"
 }
 
-step() {
-  RELEASE=$2 PREVIOUS=${3-} timeout 600 "$2/steps" "$1" 9>&-
+# The folder stays closed to others until every file in it has its mode.
+stage() {
+  [[ -d $1 ]] && payload | tar -x --touch -C "$1" && unpack_upload "$1" && fingerprint "$1" >"$1/.fingerprint" &&
+    chmod 600 "$1/.fingerprint" && chmod 755 "$1" && sync -f "$1"
 }
 
 point() {
   ln -sfn "$2" "$home/$1.new" && mv -T "$home/$1.new" "$home/$1" && sync "$home"
-}
-
-# Makes the files under / those of the release in $1 (which may be none), in place of those of $2.
-install_system_files() {
-  local path changed=
-  while read -r path; do
-    cmp -s "$1/system$path" "$path" && continue
-    mkdir -p "${path%/*}" && cp -p "$1/system$path" "$path.new" && touch "$path.new" && mv -T "$path.new" "$path" || return
-    changed=yes
-  done < <(system_files "$1")
-  while read -r path; do
-    [[ -e $1/system$path ]] && continue
-    [[ $path != *.timer ]] || systemctl disable --now --quiet "${path##*/}"
-    rm -f "$path"
-    changed=yes
-  done < <(system_files "$2")
-  [[ -z $changed ]] || systemctl daemon-reload
 }
 
 go_live() {
@@ -119,14 +101,13 @@ apply() {
 
   step validate "$candidate" || fail "The new $service release is not valid. Nothing was switched."
   go_live "$candidate" "$previous" || go_back "$candidate"
-  point confirmed "$candidate" && echo "$service is live."
+  point confirmed "$candidate" && find "$home" -maxdepth 1 -name '*.tar' ! -name "${upload##*/}" -delete && echo "$service is live."
 }
 
 # Output is held back, so that a connection dropping halfway cannot stop the work.
 trap '' HUP
 log=$(mktemp -p /run)
-exec 9>/run/mailstead.lock
-flock -w "$wait_seconds" 9 || fail "Another deployment has been running on this server for $wait_seconds seconds."
+take_lock
 (apply "$@") >"$log" 2>&1
 status=$?
 prune

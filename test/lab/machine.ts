@@ -48,7 +48,8 @@ export async function ensureRoot(): Promise<void> {
   // By name, since a proxy's address may hold a password that must stay out of the process list.
   const kept = Object.keys(process.env).filter((name) => KEPT_THROUGH_SUDO.test(name));
   const preserve = kept.map((name) => `--preserve-env=${name}`);
-  const settings = [`PATH=${process.env.PATH}`, `XDG_CACHE_HOME=${CACHE_HOME}`];
+  const pulumiHome = process.env.PULUMI_HOME || path.join(os.homedir(), ".pulumi");
+  const settings = [`PATH=${process.env.PATH}`, `XDG_CACHE_HOME=${CACHE_HOME}`, `PULUMI_HOME=${pulumiHome}`];
   const command = [process.execPath, ...process.execArgv, ...process.argv.slice(1)];
   await runInForeground(["sudo", ...preserve, "env", ...settings, ...command]);
 }

@@ -13,7 +13,28 @@ export const SERVER_PACKAGES = [
   "procps",
 ];
 
-const OFFERED_EVERYWHERE = ["exim4-daemon-heavy", "caddy", "openssl", "nftables", "docker.io", "ufw", "postfix"];
+const OFFERED_EVERYWHERE = [
+  "caddy",
+  "clamav-daemon",
+  "cron",
+  "docker.io",
+  "dovecot-imapd",
+  "exim4-daemon-heavy",
+  "fail2ban",
+  "logrotate",
+  "nftables",
+  "openssl",
+  "perl",
+  "postfix",
+  "postfix-mta-sts-resolver",
+  "python3-systemd",
+  "restic",
+  "spamd",
+  "ufw",
+  "unattended-upgrades",
+  "unbound",
+  "curl",
+];
 
 /** What `apt-get install --no-install-recommends` can add to a server. */
 export const OFFERED_PACKAGES: Record<Debian, string[]> = {

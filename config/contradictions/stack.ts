@@ -1,31 +1,12 @@
 // Settings that are each valid but cannot hold together.
-import { isWithin, mailName } from "./names.ts";
-import { formatPath, type Path, type Problem } from "./problems.ts";
-import type { DomainSettings } from "./schema/domain.ts";
-import type { HostSettings } from "./schema/host.ts";
-import { parseSpfTerm } from "./spf-syntax.ts";
-
-/** An entry is missing where it could not be read at all. */
-export interface Entries {
-  hosts: readonly (HostSettings | undefined)[];
-  domains: readonly (DomainSettings | undefined)[];
-}
-
-/** A condition, the setting to blame when it is true, and what to say. */
-type Rule = readonly [unknown, Path, string];
-
-function broken(at: Path, rules: readonly Rule[]): Problem[] {
-  return rules.filter(([isBroken]) => isBroken).map(([, path, message]) => ({ path: [...at, ...path], message }));
-}
-
-function duplicates(list: Path, key: string, values: readonly (string | undefined)[]): Problem[] {
-  return values.flatMap((value, index) => {
-    const first = values.indexOf(value);
-    if (value === undefined || first === index) return [];
-    const message = `${value} is also in ${formatPath([...list, first])}. Keep one of them.`;
-    return [{ path: [...list, index, key], message }];
-  });
-}
+import { isWithin, mailName } from "../names.ts";
+import type { Problem } from "../problems.ts";
+import type { DomainSettings } from "../schema/domain.ts";
+import type { HostSettings } from "../schema/host.ts";
+import { parseSpfTerm } from "../spf-syntax.ts";
+import { mailContradictions } from "./mail.ts";
+import { broken, duplicates, type Entries, type Rule } from "./rules.ts";
+import { webContradictions } from "./web.ts";
 
 function hostRules(host: HostSettings, { domains }: Entries): Rule[] {
   const isParked = domains.some((domain) => domain?.parked && domain.name === host.hostname);
@@ -79,5 +60,7 @@ export function findContradictions(entries: Entries): Problem[] {
     ...duplicates(["domains"], "name", names),
     ...hosts.flatMap((host, index) => (host ? broken(["hosts", index], hostRules(host, entries)) : [])),
     ...domains.flatMap((domain, index) => (domain ? broken(["domains", index], domainRules(domain)) : [])),
+    ...mailContradictions(entries),
+    ...webContradictions(entries),
   ];
 }
