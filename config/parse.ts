@@ -13,6 +13,7 @@ export const isBlock = (value: unknown): value is Record<string, unknown> =>
 /** A copy without the settings that `drop` picks. List entries keep their places. */
 function without(value: unknown, drop: (value: unknown, path: Path) => boolean, path: Path = []): unknown {
   if (Array.isArray(value)) return value.map((entry, index) => without(entry, drop, [...path, index]));
+  if (value === null && path.at(-1) === "ghost") return {};
   if (!isBlock(value)) return value;
   const kept = Object.entries(value).filter(([key, entry]) => !drop(entry, [...path, key]));
   return Object.fromEntries(kept.map(([key, entry]) => [key, without(entry, drop, [...path, key])]));
@@ -50,10 +51,10 @@ export function parseSettings(raw: Record<string, unknown>, source: string, othe
   if (tooMany.length > 0) throw new ConfigError(source, tooMany);
 
   const unfilled: Problem[] = [];
-  // YAML reads a key with nothing after it as null, which is the same as leaving it out.
+  // YAML reads a key with nothing after it as null, which is the same as leaving it out, but for `ghost:`.
   const input = without(raw, (value, path) => {
     if (value === PLACEHOLDER) unfilled.push(placeholder(path));
-    return value === null;
+    return value === null && path.at(-1) !== "ghost";
   }) as Record<string, unknown>;
 
   const { data, error } = settings.safeParse(input, { reportInput: true });

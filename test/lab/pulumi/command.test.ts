@@ -1,4 +1,5 @@
 // The contract of command.remote.Command, real or stand-in. Each test builds on the one before.
+import { writeFileSync } from "node:fs";
 import ssh2 from "ssh2";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { type Lab, startLab } from "../lab.ts";
@@ -137,4 +138,26 @@ test("connections work with an encrypted key, an agent or a bastion; failures sa
   const state = await stack.state();
   for (const name of Object.keys(working)) expect(state[name]?.outputs.stdout, run.problems[name]).toBe("in");
   for (const name of Object.keys(failing)) expect(state).not.toHaveProperty(name);
+});
+
+test("a file is copied again when its content or a trigger changes, but not for another path or login", async () => {
+  const copies = await createStack(lab, "copies");
+  async function copy(file: string, content: string, triggers: number[], connection = {}) {
+    writeFileSync(`${lab.dir}/${file}`, content);
+    const args = {
+      connection: server(connection),
+      source: { $file: `${lab.dir}/${file}` },
+      remotePath: "new/copy",
+      triggers,
+    };
+    const { steps } = await copies.up({ resources: { copy: { type: "CopyToRemote", args } } });
+    const arrived = await lab.server.run("cat /root/new/copy && rm /root/new/copy", { reject: false });
+    return [steps.copy, arrived.stdout];
+  }
+
+  expect(await copy("a", "one", [1])).toEqual([["create"], "one"]);
+  expect(await copy("b", "one", [1])).toEqual([["same"], ""]);
+  expect(await copy("b", "two", [1])).toEqual([["update"], "two"]);
+  expect(await copy("b", "two", [1], { perDialTimeout: 20 })).toEqual([["update"], ""]);
+  expect(await copy("b", "two", [2])).toEqual([REPLACED, "two"]);
 });

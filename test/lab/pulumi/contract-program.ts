@@ -7,13 +7,17 @@ import * as tls from "@pulumi/tls";
 
 const TYPES = {
   Command: command.remote.Command,
+  CopyToRemote: command.remote.CopyToRemote,
   PrivateKey: tls.PrivateKey,
   RecordSet: dns.RecordSet,
   ManagedZone: dns.ManagedZone,
   Stash: pulumi.Stash,
 };
 
-/** Anywhere in `args`, `{ $secret: value }` is a secret, and `{ $output: "name.property" }` an earlier resource's output. */
+/**
+ * Anywhere in `args`, `{ $secret: value }` is a secret, `{ $file: path }` a file asset, and
+ * `{ $output: "name.property" }` an earlier resource's output.
+ */
 export interface Declared {
   resources?: Record<string, { type: keyof typeof TYPES; args: object; options?: pulumi.CustomResourceOptions }>;
   calls?: Record<string, { token: string; args: object }>;
@@ -26,6 +30,7 @@ function toInput(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(toInput);
   if (typeof value !== "object" || value === null) return value;
   if ("$secret" in value) return pulumi.secret(value.$secret);
+  if ("$file" in value) return new pulumi.asset.FileAsset(String(value.$file));
   if ("$output" in value) {
     const [name = "", property = ""] = String(value.$output).split(".");
     return Reflect.get(resources[name] ?? {}, property);

@@ -1,5 +1,6 @@
-// Stands in for the command provider: `remote.Command`, over real SSH.
+// Stands in for the command provider: `remote.Command` and `remote.CopyToRemote`, over real SSH.
 import { randomBytes } from "node:crypto";
+import { copyToRemote } from "./copy-to-remote.ts";
 import { type Resource, type ResourceType, serveProvider } from "./provider.ts";
 import type { CommandInputs, CommandOutput } from "./remote-command.ts";
 
@@ -48,4 +49,4 @@ async function run(text: string | undefined, state: State, resource: Resource): 
   return runRemoteCommand(text, state, resource.urn);
 }
 
-serveProvider({ resources: { "command:remote:Command": command } });
+serveProvider({ resources: { "command:remote:Command": command, "command:remote:CopyToRemote": copyToRemote } });
