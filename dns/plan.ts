@@ -122,7 +122,9 @@ function listByDomain(
   return [...new Set([...configured, ...settledOf.keys(), ...outcomesOf.keys()])].flatMap((name) => {
     const settlements = settledOf.get(name) ?? [];
     const { findings = [], mtaStsPolicy = null } = combine([...(outcomesOf.get(name) ?? []), ...settlements]);
-    const records = settlements.flatMap((settlement) => settlement.record ?? []);
+    const listed = settlements.flatMap((settlement) => settlement.record ?? []);
+    // One CNAME can stand in for several record sets.
+    const records = [...new Map(listed.map((record) => [keyOf(record), record])).values()];
     const zone = view.cloudZones.find((candidate) => candidate.domains.includes(name) && candidate.delegatedTo);
     const removed = !outcomesOf.has(name);
     if (removed && records.length + findings.length === 0) return [];

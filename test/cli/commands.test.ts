@@ -1,0 +1,98 @@
+// The command line as a process, with a stack file and a DNS server on loopback.
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { execa } from "execa";
+import { expect, onTestFinished, test } from "vitest";
+import YAML from "yaml";
+import { verdictOn } from "../../cli/test-mail.ts";
+import { reverseName } from "../../dns/ptr.ts";
+import { HOST, stackFile, written } from "../config/example.ts";
+import { answerFrom, serve } from "../dns/name-server.ts";
+import { GOOGLE, OURS, World } from "../dns/world.ts";
+
+const MAIN = new URL("../../cli/main.ts", import.meta.url).pathname;
+
+// With an empty PATH there is no pulumi and no ssh to fall back on.
+const mailstead = (...args: string[]) => execa(process.execPath, [MAIN, ...args], { reject: false, env: { PATH: "" } });
+
+async function configFor(world: World, domain = {}) {
+  const { port } = await serve(answerFrom(world));
+  const folder = mkdtempSync(`${tmpdir()}/mailstead-test-`);
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const settings = written([{ name: "example.com", ...domain }], { resolvers: [`127.0.0.1:${port}`] });
+  writeFileSync(`${folder}/stack.yaml`, YAML.stringify(stackFile(settings)));
+  return ["--config", `${folder}/stack.yaml`];
+}
+
+test("plan needs only the file and DNS, also for a Cloud DNS domain", async () => {
+  const { exitCode, stdout, stderr } = await mailstead(
+    "plan",
+    "--json",
+    ...(await configFor(new World(GOOGLE), { dns: "gcp" })),
+  );
+  expect([exitCode, stderr]).toEqual([0, ""]);
+  const [domain] = JSON.parse(stdout).domains;
+  expect(domain).toMatchObject({
+    name: "example.com",
+    mtaStsPolicy: expect.stringContaining("mx: smtp.google.com\r\n"),
+    findings: [],
+  });
+  expect(domain.records.find(({ name }) => name === "example.com")).toMatchObject({
+    type: "TXT",
+    ttl: 300,
+    action: "change",
+    values: [`v=spf1 ${OURS} include:_spf.google.com ~all`, "google-site-verification=abc"],
+  });
+});
+
+test("an unsafe plan is printed too, with status 1", async () => {
+  const world = new World(GOOGLE);
+  world.failing.add("example.com TXT");
+  const config = await configFor(world);
+  const [json, text] = await Promise.all([mailstead("plan", "--json", ...config), mailstead("plan", ...config)]);
+  expect([json.exitCode, text.exitCode]).toEqual([1, 1]);
+  expect(JSON.parse(json.stdout).domains[0].findings).toMatchObject([
+    { level: "error", message: expect.stringContaining("SERVFAIL") },
+  ]);
+  expect(text.stdout).toMatch(/add +A +mail.example.com\n +\+ 192.0.2.10[\s\S]*Error: DNS gave no answer/);
+});
+
+test.each([
+  [["plan", "--config", "/no/such/file.yaml"], "There is no such file"],
+  [["plan", "--jsno"], "unknown option"],
+  [["plan"], "The pulumi command is not installed"],
+  [["checklist", "--format", "pdf"], "Allowed choices are text, markdown, bind, json, csv, html"],
+  [["test-mail", "$(reboot)"], "is not a plain mail address"],
+  [["destroy"], "Add --yes"],
+])("%j is bad usage", async (args, message) => {
+  expect(await mailstead(...args)).toMatchObject({ exitCode: 2, stdout: "", stderr: expect.stringContaining(message) });
+});
+
+test("check --wait shows progress, and ends once DNS is right", async () => {
+  const world = new World(GOOGLE);
+  const domain = { mtaSts: { mode: "none" } };
+  for (const address of [HOST.ipv4, HOST.ipv6]) world.set({ [`${reverseName(address)} PTR`]: HOST.hostname });
+  const config = await configFor(world, domain);
+  expect((await mailstead("check", "--wait", "--timeout", "1", ...config)).exitCode).toBe(1);
+
+  const waiting = mailstead("check", "--wait", "--timeout", "20", "--json", ...config);
+  waiting.stderr.once("data", () => world.upAndPaste([{ name: "example.com", ...domain }]));
+  const { exitCode, stdout, stderr } = await waiting;
+  expect(stderr).toMatch(/0 of \d+ right. Waiting for A mail.example.com/);
+  expect([exitCode, JSON.parse(stdout).ok]).toEqual([0, true]);
+});
+
+test.each([
+  ['=> a@x.test R=internet H=mx.x.test [192.0.2.25] C="250 2.0.0 OK"', "ok", "mx.x.test answered: 250 2.0.0 OK"],
+  [
+    "** a@x.test R=internet H=mx.x.test [2001:db8::25]: SMTP error after RCPT: 550 no",
+    "failed",
+    "Refused: SMTP error after RCPT: 550 no",
+  ],
+  ["== a@x.test R=internet defer (-44): 451 later", "failed", "Put off: 451 later"],
+  ["== a@x.test R=internet defer (110): Connection timed out", "failed", "port 25"],
+  ["", "failed", "port 25"],
+])("test-mail reads the log line %j", (line, verdict, text) => {
+  const result = verdictOn(line && `2026-01-01 00:00:00 1xfeA7-0000TZ-2m ${line}`);
+  expect([result.verdict, `${result.message} ${result.fix}`]).toEqual([verdict, expect.stringContaining(text)]);
+});
