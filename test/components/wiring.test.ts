@@ -28,16 +28,22 @@ let declared: pulumi.runtime.MockResourceArgs[];
 let calls: string[];
 
 beforeAll(() =>
-  pulumi.runtime.setMocks({
-    newResource(resource) {
-      declared.push(resource);
-      return { id: resource.name, state: { ...resource.inputs, publicKeyPem: PUBLIC_KEY, privateKeyPem: "PRIVATE" } };
+  pulumi.runtime.setMocks(
+    {
+      newResource(resource) {
+        declared.push(resource);
+        return { id: resource.name, state: { ...resource.inputs, publicKeyPem: PUBLIC_KEY, privateKeyPem: "PRIVATE" } };
+      },
+      call({ token }) {
+        calls.push(token);
+        return ANSWERS[token];
+      },
     },
-    call({ token }) {
-      calls.push(token);
-      return ANSWERS[token];
-    },
-  }),
+    "mailstead",
+    "test",
+    false,
+    "organization",
+  ),
 );
 
 async function deploy(domains: object[]) {
