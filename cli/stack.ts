@@ -3,8 +3,8 @@ import { ExplainedError } from "../config/problems.ts";
 import type { HostSettings } from "../config/schema/host.ts";
 import type { Settings } from "../config/schema/settings.ts";
 import { parsePulumiConfig } from "../config/stack-config.ts";
-import { readStackFile, SEALED } from "../config/stack-file.ts";
-import { oneOf } from "../config/values.ts";
+import { readStackFile } from "../config/stack-file.ts";
+import { oneOf, SEALED } from "../config/values.ts";
 import { type Memory, recall, type StoredResource } from "../dns/memory.ts";
 import { planRecords } from "../dns/plan.ts";
 import { error, type HostAddresses, type Plan } from "../dns/record.ts";
@@ -41,7 +41,7 @@ export async function loadSettings({ stack, config }: StackOptions): Promise<Set
   return parsePulumiConfig(Object.fromEntries(entries), name.slice(name.lastIndexOf("/") + 1));
 }
 
-async function loadMemory(stack?: string): Promise<Memory> {
+export async function loadMemory(stack?: string): Promise<Memory> {
   const { deployment } = JSON.parse(await askPulumi(["stack", "export"], stack)) as {
     deployment?: { resources?: StoredResource[] };
   };

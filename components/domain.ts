@@ -1,24 +1,20 @@
 import * as dns from "@pulumi/gcp/dns/index.js";
 import * as pulumi from "@pulumi/pulumi";
-import * as tls from "@pulumi/tls";
-import { dkimName, dkimRecord } from "../dns/dkim.ts";
+import type { DomainSettings } from "../config/schema/domain.ts";
+import type { KeyEntry } from "../dns/keyring.ts";
 import type { Publication } from "../dns/publication.ts";
 import type { Purpose } from "../dns/record.ts";
 import { quoteTxt } from "../dns/rrdata.ts";
-import type { SigningKey } from "../exim/release.ts";
+import { createKeys, type DomainKey } from "./keys.ts";
 
 export interface DomainArgs {
-  /** One key is made for each. */
-  selectors: string[];
+  keyring: KeyEntry[];
+  /** Missing for a domain that has left the config. */
+  settings?: DomainSettings;
   /** The record sets that the stack writes to Cloud DNS. */
   publications: Publication[];
   /** What must exist before any of them is written. */
   after: pulumi.Resource[];
-}
-
-export interface DomainKey extends SigningKey<pulumi.Output<string>> {
-  recordName: string;
-  record: pulumi.Output<string>;
 }
 
 /** These send others to the server, so they wait until it is ready (for MTA-STS, RFC 8461 §8.1). */
@@ -34,7 +30,7 @@ export class Domain extends pulumi.ComponentResource {
   constructor(name: string, args: DomainArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mailstead:index:Domain", name, {}, opts);
     this.#args = args;
-    this.keys = args.selectors.map((selector) => createKey(this, name, selector));
+    this.keys = createKeys(this, args.keyring, args.settings?.dkim);
     const early = args.publications.filter(({ purpose }) => !ANNOUNCEMENTS.includes(purpose));
     this.groundwork = early.map((publication) => createRecordSet(this, publication, args.after));
   }
@@ -48,16 +44,10 @@ export class Domain extends pulumi.ComponentResource {
   }
 }
 
-function createKey(parent: Domain, domain: string, selector: string): DomainKey {
-  const recordName = dkimName(selector, domain);
-  const key = new tls.PrivateKey(recordName, { algorithm: "RSA", rsaBits: 2048 }, { parent });
-  return { domain, selector, recordName, privateKey: key.privateKeyPem, record: key.publicKeyPem.apply(dkimRecord) };
-}
-
 /** dns/publication.ts gives the reasons for these options. */
 function createRecordSet(parent: Domain, publication: Publication, dependsOn: pulumi.Resource[]): dns.RecordSet {
   const { managedZone, name, type, ttl, generation, retain, leaveAsIs } = publication;
-  const key = parent.keys.find(({ recordName }) => recordName === name);
+  const key = parent.keys.find(({ recordName }) => recordName === name && type === "TXT");
   const rrdatas = key ? [key.record.apply(quoteTxt)] : publication.rrdatas;
   return new dns.RecordSet(
     `${name}-${type}`,

@@ -1,11 +1,9 @@
 import * as dns from "@pulumi/gcp/dns/index.js";
 import * as pulumi from "@pulumi/pulumi";
-import { sendsMail } from "../config/names.ts";
 import { ExplainedError } from "../config/problems.ts";
 import type { Settings } from "../config/schema/settings.ts";
 import { textChecklist } from "../dns/checklist/text.ts";
 import { asDeployed } from "../dns/deployed.ts";
-import { dkimSelector } from "../dns/dkim.ts";
 import { describeErrors, errorsOf, findingsOf } from "../dns/findings.ts";
 import { ledgerNames } from "../dns/memory.ts";
 import { type Planned, planRecords } from "../dns/plan.ts";
@@ -93,10 +91,19 @@ function createZones(parent: Mailstead, { cloudZones, memory }: Observation): Ma
 
 function createDomains(parent: Mailstead, settings: Settings, planned: Planned, after: pulumi.Resource[]): Domain[] {
   const publicationsOf = Map.groupBy(planned.publications, (publication) => publication.domain);
-  const signing = new Set(settings.domains.filter(sendsMail).map((domain) => domain.name));
-  const names = new Set([...settings.domains.map((domain) => domain.name), ...publicationsOf.keys()]);
+  const keyringOf = Map.groupBy(planned.ledger.keys, (key) => key.domain);
+  const settingsOf = new Map(settings.domains.map((domain) => [domain.name, domain]));
+  const names = new Set([...settingsOf.keys(), ...publicationsOf.keys()]);
   return [...names].map((name) => {
-    const selectors = signing.has(name) ? [dkimSelector(settings.prefix)] : [];
-    return new Domain(name, { selectors, publications: publicationsOf.get(name) ?? [], after }, { parent });
+    return new Domain(
+      name,
+      {
+        settings: settingsOf.get(name),
+        keyring: keyringOf.get(name) ?? [],
+        publications: publicationsOf.get(name) ?? [],
+        after,
+      },
+      { parent },
+    );
   });
 }

@@ -37,7 +37,7 @@ async function observeHost(
 
     const unseen = "This preview cannot show changes made on the server, held ports or a new address.";
     pulumi.log.warn(`${host.hostname} was not inspected. ${failure.message}\n${unseen}`, parent);
-    return { addresses, drift: new Map() };
+    return { addresses, drift: new Map(), keyUse: new Map() };
   }
 }
 
@@ -49,5 +49,9 @@ export async function observe(stead: string, settings: Settings, parent: pulumi.
     recalled.then((memory) => readCloudZones(settings.domains, { resolver, memory, parent })),
     Promise.all(settings.hosts.map((host) => observeHost(host, settings, recalled, parent))),
   ]);
-  return { resolver, memory, cloudZones, facts, hosts: facts.map(({ addresses }) => addresses) };
+  // `mailstead rotate` sets these for its run.
+  const { MAILSTEAD_ROTATE: domain, MAILSTEAD_COMPROMISED: compromised } = process.env;
+  const request = domain ? { domain, compromised: compromised === "1" } : undefined;
+  const rotation = { now: new Date(), use: facts.map(({ keyUse }) => keyUse), request };
+  return { resolver, memory, cloudZones, facts, rotation, hosts: facts.map(({ addresses }) => addresses) };
 }

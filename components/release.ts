@@ -6,7 +6,7 @@ import { join } from "node:path";
 import * as command from "@pulumi/command";
 import * as pulumi from "@pulumi/pulumi";
 import type { HostSettings, SshLogin } from "../config/schema/host.ts";
-import { type Memory, STASH } from "../dns/memory.ts";
+import { type Memory, manifestName } from "../dns/memory.ts";
 import type { Service } from "../host/inspect.ts";
 import { archive, digestOf, installInput, livePath, type Release, retireInput, uploadName } from "../host/release.ts";
 import { shellCommand } from "../host/script.ts";
@@ -17,13 +17,6 @@ export interface Target {
   host: HostSettings;
   drift: ReadonlyMap<string, string[]>;
   memory: Memory;
-}
-
-interface Manifest {
-  /** Digests by path. */
-  files: Record<string, string>;
-  /** Counts the times that the server was found altered. */
-  repairs: number;
 }
 
 function connection(login: SshLogin): command.types.input.remote.ProxyConnectionArgs {
@@ -41,22 +34,25 @@ function connectionTo(host: HostSettings): command.types.input.remote.Connection
 const pathOnServer = (service: string, path: string): string =>
   path.startsWith("system/") ? path.slice("system".length) : `${livePath(service)}/${path}`;
 
-const manifestName = (host: HostSettings, service: string): string => `${host.hostname}-${service}-files`;
-
 /** The command's input is one secret, so a preview shows nothing of it. This lists the files that change. */
 function recordManifest(release: Release<pulumi.Output<string>>, target: Target): number {
   const { parent, host, memory } = target;
   const { service, files, bulk = [] } = release;
-  const last = memory.outputsOf(STASH).get(manifestName(host, service))?.input as Manifest | undefined;
+  const last = memory.releasesOn(host.hostname).get(service);
   const drift = last && Object.keys(last.files).length > 0 ? (target.drift.get(service) ?? []) : [];
   if (drift.length > 0) {
     pulumi.log.warn([`${service} on ${host.hostname} needs repair, which up does:`, ...drift].join("\n  "), parent);
   }
 
   const repairs = (last?.repairs ?? 0) + (drift.length > 0 ? 1 : 0);
-  const digests = files.map(({ path, content }) => [
+  const digests = files.map(({ path, content, secret }) => [
     pathOnServer(service, path),
-    typeof content === "string" ? digestOf(content) : pulumi.unsecret(content.apply(digestOf)),
+    // The digest of a password that a person chose would let anyone with the state test guesses.
+    typeof content !== "string"
+      ? pulumi.unsecret(content.apply(digestOf))
+      : secret
+        ? pulumi.secret(digestOf(content))
+        : digestOf(content),
   ]);
   // There can be thousands of these, so each top folder counts as one.
   for (const [folder, members] of Map.groupBy(bulk, ({ path }) => path.split("/", 2).join("/"))) {
@@ -65,7 +61,11 @@ function recordManifest(release: Release<pulumi.Output<string>>, target: Target)
       digestOf(members.map((file) => file.path + digestOf(file.content)).join()),
     ]);
   }
-  new pulumi.Stash(manifestName(host, service), { input: { files: Object.fromEntries(digests), repairs } }, { parent });
+  new pulumi.Stash(
+    manifestName(host.hostname, service),
+    { input: { files: Object.fromEntries(digests), repairs } },
+    { parent },
+  );
   return repairs;
 }
 
@@ -138,11 +138,9 @@ export function retireOthers(
   after: pulumi.Resource,
 ): pulumi.Resource {
   let last = after;
-  for (const name of memory.outputsOf(STASH).keys()) {
-    const service = name.slice(host.hostname.length + 1, -"-files".length);
-    if (name !== manifestName(host, service) || service.includes(".") || inUse.some((used) => used.service === service))
-      continue;
-    new pulumi.Stash(name, { input: { files: {}, repairs: 0 } }, { parent });
+  for (const service of memory.releasesOn(host.hostname).keys()) {
+    if (inUse.some((used) => used.service === service)) continue;
+    new pulumi.Stash(manifestName(host.hostname, service), { input: { files: {}, repairs: 0 } }, { parent });
     last = remoteScript(`${host.hostname}-${service}`, host, retireInput(service), { parent, dependsOn: last });
   }
   return last;

@@ -6,11 +6,9 @@ import { isBlock } from "./parse.ts";
 import { ConfigError, type Problem } from "./problems.ts";
 import type { Settings } from "./schema/settings.ts";
 import { NAMESPACE, parseStackConfig } from "./stack-config.ts";
+import { SEALED } from "./values.ts";
 
 export const MAX_FILE_BYTES = 1024 * 1024;
-
-/** Stands for a secret, which only Pulumi can decrypt. */
-export const SEALED = "(encrypted)";
 
 function decode(bytes: Buffer): string {
   const mark = bytes.toString("hex", 0, 2);

@@ -30,6 +30,9 @@ export function oneOf(options: readonly string[]): string {
 
 export const text = z.preprocess(asText, z.string().min(1, "is empty. Give it a value or delete the line."));
 
+/** Stands for a secret, which only Pulumi can decrypt. */
+export const SEALED = "(encrypted)";
+
 /** A value that no message may repeat. Spaces can be part of it, so it is not trimmed. */
 export const secret = z
   .string({ error: (issue) => (issue.input === undefined ? undefined : "must be text. Put it in quotes.") })

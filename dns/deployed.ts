@@ -1,5 +1,5 @@
 // The plan as it stands after `pulumi up`.
-import { asServed, PENDING_DKIM } from "./dkim.ts";
+import { asServed } from "./dkim.ts";
 import { actionFor, type DomainPlan, type Plan, type PlannedRecord } from "./record.ts";
 
 export interface Made {
@@ -10,8 +10,8 @@ export interface Made {
 }
 
 function deployedRecord(planned: PlannedRecord, made: Made): PlannedRecord[] {
-  const key = planned.purpose === "dkim" && planned.type === "TXT" && !planned.retired;
-  const values = key ? [asServed(made.dkimRecords[planned.name] ?? PENDING_DKIM, planned.current)] : planned.values;
+  const key = planned.type === "TXT" ? made.dkimRecords[planned.name] : undefined;
+  const values = key ? [asServed(key, planned.current)] : planned.values;
   const record = key ? { ...planned, values, wanted: values, action: actionFor(planned.current, values) } : planned;
   if (record.publisher === "manual") return [record];
   return record.retired ? [] : [{ ...record, action: "keep", current: values, values }];

@@ -1,4 +1,5 @@
 // What the stack remembers from run to run: which values in DNS are its own, and what they replaced.
+import type { KeyEntry } from "./keyring.ts";
 import type { MtaStsMode } from "./mta-sts.ts";
 import { type HostAddresses, minus, type Purpose, type RecordType } from "./record.ts";
 import { fromRrdata } from "./rrdata.ts";
@@ -33,6 +34,7 @@ export interface Claim {
 export interface Ledger {
   version: number;
   hosts: HostAddresses[];
+  keys: KeyEntry[];
   /** Newest first. A set has several claims while it is unknown which of them DNS holds. */
   claims: Claim[];
 }

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { ExplainedError } from "../config/problems.ts";
 import { dkimRecord } from "./dkim.ts";
+import type { KeyEntry } from "./keyring.ts";
 import { type Claim, LEDGER_VERSION, type Ledger } from "./ledger.ts";
 import { type HostAddresses, keyOf } from "./record.ts";
 
@@ -11,11 +12,22 @@ export interface StoredResource {
   outputs?: Record<string, unknown>;
 }
 
+/** What a release put on a server. */
+export interface Manifest {
+  /** Digests by path. */
+  files: Record<string, string>;
+  /** Counts the times that the server was found altered. */
+  repairs: number;
+}
+
 export interface Memory {
   claims: Claim[];
   hosts: HostAddresses[];
-  /** DKIM records by name. */
+  keys: KeyEntry[];
+  /** DKIM records by `KeyHalf.id`. */
   dkimRecords: ReadonlyMap<string, string>;
+  /** By service. One that was retired has no files. */
+  releasesOn(hostname: string): ReadonlyMap<string, Manifest>;
   /** The outputs of each resource of a type, by the resource's name. */
   outputsOf(type: string): ReadonlyMap<string, Record<string, unknown>>;
 }
@@ -24,6 +36,8 @@ export const STASH = "pulumi:index:Stash";
 
 /** One is written before any record and one after all of them, so a run that fails halfway is on record. */
 export const ledgerNames = (stead: string): [string, string] => [`${stead}-ledger-planned`, `${stead}-ledger-applied`];
+
+export const manifestName = (hostname: string, service: string): string => `${hostname}-${service}-files`;
 
 /** @param stead The name of the Mailstead component. */
 export function recall(resources: readonly StoredResource[], stead: string): Memory {
@@ -45,12 +59,22 @@ export function recall(resources: readonly StoredResource[], stead: string): Mem
     (claim) => !intended.get(keyOf(claim))?.some((other) => isDeepStrictEqual(claim, other)),
   );
 
-  // A key's resource is named after its record.
   const keys = [...outputsOf("tls:index/privateKey:PrivateKey")];
   return {
     claims: [...(planned?.claims ?? []), ...unsettled],
     hosts: planned?.hosts ?? [],
+    keys: planned?.keys ?? [],
     dkimRecords: new Map(keys.map(([name, { publicKeyPem }]) => [name, dkimRecord(String(publicKeyPem))])),
     outputsOf,
+    releasesOn: (hostname) =>
+      new Map(
+        [...outputsOf(STASH)].flatMap(([name, { input }]) => {
+          const service = name.slice(hostname.length + 1, -"-files".length);
+          // A dot means that this is another host, whose name starts with ours.
+          return name === manifestName(hostname, service) && !service.includes(".")
+            ? [[service, input as Manifest] as const]
+            : [];
+        }),
+      ),
   };
 }

@@ -5,7 +5,9 @@ import { ExplainedError } from "../config/problems.ts";
 import type { DomainSettings } from "../config/schema/domain.ts";
 import type { Settings } from "../config/schema/settings.ts";
 import { handBackByChecklist, handBackInCloud } from "./hand-back.ts";
+import { advanceKeyring, type Rotation } from "./keyring.ts";
 import { type Claim, LEDGER_VERSION, type Ledger } from "./ledger.ts";
+import type { Memory } from "./memory.ts";
 import { readPtrs } from "./ptr.ts";
 import type { Publication } from "./publication.ts";
 import { type DomainPlan, error, type Finding, type HostAddresses, keyOf, type Plan } from "./record.ts";
@@ -30,7 +32,9 @@ export interface Observed {
   /** Missing if Cloud DNS was not read. Its domains are then planned from public DNS. */
   cloudZones?: CloudZone[];
   /** What earlier runs left. Missing if the stack's state was not read. */
-  memory?: { claims: Claim[]; dkimRecords: ReadonlyMap<string, string> };
+  memory?: Pick<Memory, "claims" | "keys" | "dkimRecords">;
+  /** Missing if keys are to stay as they are. */
+  rotation?: Rotation;
 }
 
 export interface Planned {
@@ -143,7 +147,16 @@ function listByDomain(
 export async function planRecords(settings: Settings, observed: Observed): Promise<Planned> {
   const { resolver, hosts, cloudZones = [], memory } = observed;
   const view = new DnsView(resolver, settings.domains, cloudZones, memory?.claims ?? []);
-  const planning = { settings, hosts, view, dkimRecords: memory?.dkimRecords };
+  const known = Map.groupBy(memory?.keys ?? [], (key) => key.domain);
+  const keyrings = new Map(
+    settings.domains
+      .filter(sendsMail)
+      .map((domain) => [
+        domain.name,
+        advanceKeyring(domain, settings.prefix, known.get(domain.name) ?? [], observed.rotation),
+      ]),
+  );
+  const planning = { settings, hosts, view, keyrings, dkimRecords: memory?.dkimRecords };
 
   const [outcomes, ptr] = await Promise.all([applyRules(planning), readPtrs(resolver, hosts)]);
   const settled = await settleWants(outcomes, planning);
@@ -154,6 +167,11 @@ export async function planRecords(settings: Settings, observed: Observed): Promi
   return {
     plan: { domains: listByDomain(outcomes, settled, planning), ptr },
     publications: settled.flatMap((settlement) => settlement.publication ?? []),
-    ledger: { version: LEDGER_VERSION, hosts, claims: settled.flatMap((settlement) => settlement.claims) },
+    ledger: {
+      version: LEDGER_VERSION,
+      hosts,
+      keys: [...keyrings.values()].flat(),
+      claims: settled.flatMap((settlement) => settlement.claims),
+    },
   };
 }

@@ -2,7 +2,8 @@
 
 export type RecordType = "A" | "AAAA" | "CAA" | "CNAME" | "MX" | "NS" | "PTR" | "SOA" | "TXT";
 
-export type Purpose = "address" | "spf" | "dkim" | "dmarc" | "dmarc-consent" | "mta-sts" | "tls-rpt" | "mx" | "no-dkim";
+export type Purpose =
+  "address" | "spf" | "dkim" | "dkim-delegation" | "dmarc" | "dmarc-consent" | "mta-sts" | "tls-rpt" | "mx" | "no-dkim";
 
 export const TTL_SECONDS = 300;
 

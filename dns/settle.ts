@@ -63,8 +63,16 @@ export async function settle(
 ): Promise<Settlement> {
   const { name, type, purpose, replaces = () => true } = want;
   const place = await view.placeOf(name);
-  const found = await view.read(name, type, place);
+  const read = await view.read(name, type, place);
+  const found = want.adopts ? { ...read, owners: [] } : read;
   if (found.alias !== undefined) return settleAlias(want, place, found);
+
+  // The same rule the other way round: a CNAME may not join other records.
+  const beside = type === "CNAME" && found.current.length === 0 ? (await view.read(name, "TXT", place)).current : [];
+  if (beside.length > 0) {
+    const message = `${name} has TXT ${quoted(beside)}, so it cannot become a CNAME.`;
+    return { claims: [], findings: [error(message, "Delete that record, or change the prefix.")] };
+  }
 
   const earlier = view.claimsOn(name, type);
   const theirs = minus(found.owners.filter(replaces), want.values);

@@ -90,7 +90,7 @@ export class DnsView {
     const cloudSet = cloud?.sets.get(keyOf({ name, type }));
     const [cloudAlias] = cloud?.sets.get(`${name} CNAME`)?.rrdatas ?? [];
 
-    if (cloudAlias !== undefined) {
+    if (cloudAlias !== undefined && type !== "CNAME") {
       const alias = fromRrdata("CNAME", cloudAlias);
       return { current: [], owners: [], served: (await this.resolver.query(alias, type)).values, alias };
     }
@@ -104,8 +104,9 @@ export class DnsView {
 
     const answer = await this.resolver.query(name, type);
     if (await this.isFromWildcard(name, type, answer)) return { current: [], owners: [], served: [] };
-    const { values, alias } = answer;
-    if (alias !== undefined) return { current: [], owners: [], served: values, alias };
+    const { alias } = answer;
+    const values = type === "CNAME" && alias ? [alias] : answer.values;
+    if (alias !== undefined && type !== "CNAME") return { current: [], owners: [], served: values, alias };
     // A zone that is not delegated yet starts from what the world sees, so that the move loses nothing.
     return { current: cloud ? [] : values, owners: withoutOurs(values, claims), served: values };
   }

@@ -11,6 +11,8 @@ export interface HostFacts {
   addresses: { hostname: string; ipv4: string; ipv6?: string };
   /** By service, what is not as its last release left it. */
   drift: ReadonlyMap<string, string[]>;
+  /** By domain, the DKIM key that it signs with, and for how long it has. */
+  keyUse: ReadonlyMap<string, { serial: number; days: number }>;
 }
 
 export type Service = Pick<Release, "service" | "listens">;
@@ -35,7 +37,7 @@ async function askEchoService(session: Session, { hostname, echoService }: HostS
 
 /**
  * Refuses a server that cannot safely take these services.
- * @param mode With "up", a server that is fit also copies any new certificates to Exim.
+ * @param mode With "up", a server that is fit also copies any new certificates to Exim, and looks for new keys in DNS.
  */
 export function inspectHost(
   host: HostSettings,
@@ -63,6 +65,12 @@ export function inspectHost(
     return {
       addresses: { hostname: host.hostname, ipv4, ...(ipv6 && { ipv6 }) },
       drift: new Map(services.map(({ service }) => [service, said(`drift ${service}`)])),
+      keyUse: new Map(
+        said("signing").map((line) => {
+          const [domain = "", serial, seconds] = line.split(" ");
+          return [domain, { serial: Number(serial), days: Number(seconds) / 86_400 }];
+        }),
+      ),
     };
   });
 }

@@ -28,7 +28,16 @@ function spfRules({ spf }: DomainSettings): Rule[] {
   ];
 }
 
-function domainRules(domain: DomainSettings): Rule[] {
+function dkimRules({ dkim, dns, mail }: DomainSettings, { domains }: Entries): Rule[] {
+  const isInCloud = domains.some((other) => other?.name === dkim.delegateTo && other?.dns === "gcp");
+  return [
+    [dkim.delegateTo && !isInCloud, ["dkim", "delegateTo"], 'must be a domain of this stack that has dns: "gcp".'],
+    [dkim.delegateTo && dns === "gcp", ["dkim", "delegateTo"], "is not needed, as the stack writes this domain's DNS."],
+    [mail === "none" && (dkim.existing || dkim.delegateTo), ["dkim"], "has no effect with mail: none. Delete it."],
+  ];
+}
+
+function domainRules(domain: DomainSettings, entries: Entries): Rule[] {
   const { name, spf, dmarc, parked } = domain;
   const silent = domain.mail === "none";
   const needsMail = 'has no effect with mail: none. Delete it, or set mail to "send".';
@@ -45,6 +54,7 @@ function domainRules(domain: DomainSettings): Rule[] {
     [parked && isLenient, ["dmarc"], 'must be "reject" on a parked domain. Delete the policy, or delete parked.'],
     [mailHost && !isWithin(mailHost, name), ["mailHost"], `${mailHost} is not in ${name}. Use one label, like "mail".`],
     ...spfRules(domain),
+    ...dkimRules(domain, entries),
   ];
 }
 
@@ -59,7 +69,7 @@ export function findContradictions(entries: Entries): Problem[] {
     ...duplicates(["hosts"], "address", hosts.map(endpoint)),
     ...duplicates(["domains"], "name", names),
     ...hosts.flatMap((host, index) => (host ? broken(["hosts", index], hostRules(host, entries)) : [])),
-    ...domains.flatMap((domain, index) => (domain ? broken(["domains", index], domainRules(domain)) : [])),
+    ...domains.flatMap((domain, index) => (domain ? broken(["domains", index], domainRules(domain, entries)) : [])),
     ...mailContradictions(entries),
     ...webContradictions(entries),
   ];

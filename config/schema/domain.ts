@@ -13,6 +13,7 @@ import {
   textAs,
   wholeNumber,
 } from "../values.ts";
+import { dkim } from "./dkim.ts";
 import { domainMail } from "./mail.ts";
 import { domainWeb } from "./web.ts";
 
@@ -88,6 +89,7 @@ export const domain = z.strictObject({
       'The server\'s name in this domain: a label (`prefix` by default), `"@"` for the bare domain, or `false`.',
     ),
   spf: spf.prefault({}).describe("The SPF record. Our addresses are merged into the one that is there."),
+  dkim: dkim.prefault({}).describe("The signing keys."),
   dmarc: dmarc.prefault({}).describe("The DMARC record. Tags that are not set here are kept."),
   mtaSts: mtaSts.prefault({}).describe("The MTA-STS policy, which lists the domain's own MX hosts."),
   tlsRpt: orFalse(tlsRpt).prefault({}).describe("The TLS-RPT record, or `false` to publish none."),

@@ -4,6 +4,7 @@ import { cleanIp, cleanLabel, email, listOf, textAs, webAddress } from "../value
 import { domain } from "./domain.ts";
 import { host } from "./host.ts";
 import { stackMail } from "./mail.ts";
+import { stackUpkeep } from "./upkeep.ts";
 import { stackWeb } from "./web.ts";
 
 export const MAX_HOSTS = 20;
@@ -53,6 +54,7 @@ export const settings = z.strictObject({
   acme: acme.prefault({}).describe("Where certificates come from."),
   ...stackMail,
   ...stackWeb,
+  ...stackUpkeep,
 });
 
 export type Settings = z.output<typeof settings>;

@@ -1,6 +1,6 @@
 // Whether DNS holds a planned record set, and if not, which slip explains what it holds.
 import type { Authorities } from "../authoritative.ts";
-import { keyIn, PENDING_DKIM } from "../dkim.ts";
+import { holdsWholeKey, keyIn, PENDING_DKIM, REVOKED_DKIM } from "../dkim.ts";
 import { minus, type PlannedRecord, quoted, sameValues } from "../record.ts";
 import type { Resolver } from "../resolver.ts";
 import { relativeName } from "../zones.ts";
@@ -14,6 +14,7 @@ function howToSet({ publisher, wanted, name, zone, type }: PlannedRecord): strin
 
 function keySlip(strays: string[], expected: string): string | undefined {
   const [first = "", second] = strays;
+  if (expected === REVOKED_DKIM) return "The key is no longer used, but is not revoked yet";
   if (second !== undefined) return `The key is in ${strays.length} separate records. It must be one record`;
   const [served = "", whole = ""] = [keyIn(first), keyIn(expected)];
   if (served === "") return "The record holds no key";
@@ -48,7 +49,7 @@ async function judge(record: PlannedRecord, resolver: Resolver): Promise<Verdict
   const { name, zone, type, values } = record;
   const answer = await resolver.query(name, type);
   const served = type === "CNAME" ? [answer.alias ?? []].flat() : answer.values;
-  if (sameValues(served, values)) return ok(record.purpose === "dkim" ? "The key is whole and right." : "As planned.");
+  if (sameValues(served, values)) return ok(values.some(holdsWholeKey) ? "The key is whole and right." : "As planned.");
 
   const strays = minus(served, values);
   if (record.wanted.length === 0) {

@@ -1,3 +1,4 @@
+import { REVOKED_DKIM } from "../dkim.ts";
 import { mxHosts, NULL_MX } from "../mx.ts";
 import { note } from "../record.ts";
 import { isSpf } from "../spf/record.ts";
@@ -7,8 +8,7 @@ import type { Rule, Want } from "./rule.ts";
 export const parkedRule: Rule = async ({ name, takeOver }, { view }) => {
   const wants: Want[] = [
     { name, type: "TXT", purpose: "spf", values: ["v=spf1 -all"], replaces: isSpf },
-    // RFC 6376 §3.6.1: an empty key is a revoked one.
-    { name: `*._domainkey.${name}`, type: "TXT", purpose: "no-dkim", values: ["v=DKIM1; p="] },
+    { name: `*._domainkey.${name}`, type: "TXT", purpose: "no-dkim", values: [REVOKED_DKIM] },
   ];
   const [host] = mxHosts((await view.read(name, "MX")).owners);
   if (host === undefined || takeOver.includes(name)) {

@@ -1,6 +1,7 @@
 // A rule reads DNS and says what it wants there. It never decides how a record set is written.
 import type { DomainSettings } from "../../config/schema/domain.ts";
 import type { Settings } from "../../config/schema/settings.ts";
+import type { KeyEntry } from "../keyring.ts";
 import type { Claim } from "../ledger.ts";
 import type { Finding, HostAddresses, Purpose, RecordType } from "../record.ts";
 import type { DnsView } from "../view.ts";
@@ -9,7 +10,9 @@ export interface Planning {
   settings: Settings;
   hosts: readonly HostAddresses[];
   view: DnsView;
-  /** DKIM records by name, for the keys that the stack has made. Missing if its state was not read. */
+  /** By domain. */
+  keyrings: ReadonlyMap<string, KeyEntry[]>;
+  /** DKIM records by `KeyHalf.id`, for the keys that the stack has made. Missing if its state was not read. */
   dkimRecords?: ReadonlyMap<string, string>;
 }
 
@@ -22,6 +25,8 @@ export interface Want extends Pick<Claim, "spf" | "mtaStsMode"> {
   replaces?: (value: string) => boolean;
   /** `values` grew from the ones that they replace, or the config asks for just this: no takeover is needed. */
   permitted?: boolean;
+  /** What the set holds counts as ours, whoever wrote it, and is never put back. */
+  adopts?: boolean;
 }
 
 export interface Outcome {

@@ -81,7 +81,10 @@ if [[ -z ${refused-} ]]; then
   report_addresses 6 2001:db8:ffff::1
 fi
 
-if [[ $mode == up && -z ${refused-} && -e /etc/systemd/system/mailstead-certificates.service ]]; then
-  timeout 60 systemctl start mailstead-certificates.service
+if [[ $mode == up && -z ${refused-} ]]; then
+  for job in certificates choose-keys; do
+    [[ ! -e /etc/systemd/system/mailstead-$job.service ]] || timeout 40 systemctl start "mailstead-$job.service"
+  done
 fi
+awk -F '[:= ]+' -v now="$EPOCHSECONDS" '{ print "signing", $1, $3, now - $5 }' /var/lib/mailstead/signing 2>/dev/null
 exit 0

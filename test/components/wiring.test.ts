@@ -51,6 +51,7 @@ async function deploy(domains: object[]) {
   vi.mocked(inspectHost).mockResolvedValue({
     addresses: { hostname: HOST.hostname, ipv4: HOST.ipv4 },
     drift: new Map(),
+    keyUse: new Map(),
   });
   const { port } = await serve(answerFrom(new World({ ...GOOGLE, "example.com NS": "ns.live.test" })));
   new Mailstead("mailstead", settingsFor(domains, { resolvers: `127.0.0.1:${port}` }));

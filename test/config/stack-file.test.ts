@@ -3,7 +3,8 @@ import { expect, test } from "vitest";
 import YAML from "yaml";
 import { editorSchema, referencePage } from "../../config/reference.ts";
 import { parsePulumiConfig } from "../../config/stack-config.ts";
-import { parseStackFile, SEALED } from "../../config/stack-file.ts";
+import { parseStackFile } from "../../config/stack-file.ts";
+import { SEALED } from "../../config/values.ts";
 import { HOST, HOST_KEY, settingsFor, stackFile, written } from "./example.ts";
 
 const inRepo = (path: string) => readFileSync(new URL(`../../${path}`, import.meta.url), "utf8");

@@ -69,7 +69,7 @@ export class World {
     const hosts = settings.hosts.flatMap((host) => statedAddresses(host) ?? []);
     const names = settings.domains.map(({ name }) => `${settings.prefix}-1._domainkey.${name}`);
     const dkimRecords = new Map(names.map((name) => [name, DKIM]));
-    return { resolver: this.resolver(), hosts, memory: { claims: this.claims, dkimRecords } };
+    return { resolver: this.resolver(), hosts, memory: { claims: this.claims, keys: [], dkimRecords } };
   }
 
   /** Plans, and remembers as a successful `up` would. */

@@ -1,0 +1,31 @@
+import * as pulumi from "@pulumi/pulumi";
+import * as tls from "@pulumi/tls";
+import type { DomainSettings } from "../config/schema/domain.ts";
+import { dkimRecord, recordForPrivateKey } from "../dns/dkim.ts";
+import { halvesOf, isLive, type KeyEntry } from "../dns/keyring.ts";
+import type { SigningKey } from "../exim/release.ts";
+
+export interface DomainKey extends SigningKey<pulumi.Output<string>> {
+  recordName: string;
+  record: pulumi.Output<string>;
+}
+
+/** A revoked key is not declared, which deletes its private half from the state and from the servers. */
+export function createKeys(
+  parent: pulumi.Resource,
+  ring: readonly KeyEntry[],
+  dkim?: DomainSettings["dkim"],
+): DomainKey[] {
+  return ring.filter(isLive).flatMap((entry) =>
+    halvesOf(entry).map(({ id, algorithm, selector, recordName }) => {
+      const key = { domain: entry.domain, serial: entry.serial, selector, recordName };
+      const imported = entry.imported && dkim?.existing?.privateKey;
+      if (imported)
+        return { ...key, privateKey: pulumi.secret(imported), record: pulumi.output(recordForPrivateKey(imported)) };
+
+      const args = algorithm === "rsa" ? { algorithm: "RSA", rsaBits: 2048 } : { algorithm: "ED25519" };
+      const made = new tls.PrivateKey(id, args, { parent });
+      return { ...key, privateKey: made.privateKeyPem, record: made.publicKeyPem.apply(dkimRecord) };
+    }),
+  );
+}

@@ -1,0 +1,80 @@
+// What a server does for itself between deployments: switch keys, watch its health, update and back up.
+import type { Settings } from "../../config/schema/settings.ts";
+import type { Service } from "../inspect.ts";
+import type { Release, ReleaseFile } from "../release.ts";
+import { linesOf, templatesIn } from "../templates.ts";
+
+export const UPKEEP: Service = { service: "upkeep" };
+
+export interface Keys<Deferred> {
+  /** Lines of "domain serial record-name public-key", each domain's oldest key first. */
+  publicKeys: Deferred;
+  /** Whether any domain has more than one. */
+  isRotating: boolean;
+}
+
+const templates = templatesIn(new URL("templates/", import.meta.url));
+
+/** Runs the release's script of the same name. */
+function job(name: string, description: string, schedule: string): ReleaseFile[] {
+  return ["service", "timer"].map((kind) => ({
+    path: `system/etc/systemd/system/mailstead-${name}.${kind}`,
+    content: templates.text(`job.${kind}`, { name, description, schedule }),
+  }));
+}
+
+/** Scripts read these line by line. They are never sourced. */
+function values(name: string, entries: Record<string, string | number | boolean | undefined>): ReleaseFile {
+  const lines = Object.entries(entries).flatMap(([key, value]) =>
+    value === undefined ? [] : `${key}=${String(value).trimEnd()}`,
+  );
+  return { path: `settings/${name}`, content: linesOf(lines), mode: 0o600, secret: true };
+}
+
+function backupFiles({ backup }: Settings, hostname: string): ReleaseFile[] {
+  if (!backup) return [];
+  const { repository, password, environment, keepDays, keepMonths } = backup;
+  return [
+    templates.script("backup"),
+    ...job("backup", "Back up mail, certificates and sites", `OnCalendar=${backup.time}\nPersistent=true`),
+    values("backup", {
+      ...environment,
+      RESTIC_REPOSITORY: repository,
+      RESTIC_PASSWORD: password,
+      hostname,
+      keepDays,
+      keepMonths,
+    }),
+  ];
+}
+
+export function upkeepRelease<Deferred>(settings: Settings, hostname: string, keys: Keys<Deferred>): Release<Deferred> {
+  const { health, securityUpdates, backup, contact } = settings;
+  const optional = {
+    "bind9-dnsutils": keys.isRotating,
+    curl: health.webhook,
+    "unattended-upgrades": securityUpdates,
+    restic: backup,
+  };
+  return {
+    ...UPKEEP,
+    // Exim's package brings the rules for rotating its logs and tidying its hints; its utilities need perl.
+    packages: ["logrotate", "perl", ...Object.entries(optional).flatMap(([name, isNeeded]) => (isNeeded ? name : []))],
+    files: [
+      ...["steps", "choose-keys", "checks", "health"].map(templates.script),
+      { path: "public-keys", content: keys.publicKeys },
+      ...job(
+        "choose-keys",
+        "Sign with the newest DKIM key that is published",
+        "OnActiveSec=1min\nOnUnitInactiveSec=1min",
+      ),
+      ...job("health", "Check the server's health, and raise the alarm", "OnActiveSec=5min\nOnUnitInactiveSec=5min"),
+      values("health", { ...health, blocklists: health.blocklists.join(" "), contact, hostname }),
+      {
+        path: "system/etc/apt/apt.conf.d/52mailstead",
+        content: templates.text("apt.conf", { on: Number(securityUpdates) }),
+      },
+      ...backupFiles(settings, hostname),
+    ],
+  };
+}

@@ -1,0 +1,55 @@
+#!/bin/bash
+# Runs the routine checks, writes metrics, and reports each fault once, when it first appears.
+# shellcheck disable=SC2317 # The channels are called by name.
+set -uo pipefail
+umask 022
+
+metrics=/var/lib/prometheus/node-exporter/mailstead.prom
+reported=/var/lib/mailstead/reported-faults
+
+declare -A setting
+while IFS= read -r line; do setting[${line%%=*}]=${line#*=}; done <"${0%/*}/settings/health"
+
+write_metrics() {
+  echo '# HELP mailstead_check_ok Whether a health check passed.'
+  echo '# TYPE mailstead_check_ok gauge'
+  awk -F '\t' '!seen[$2]++ { gsub(/["\\]/, "", $2); printf "mailstead_check_ok{check=\"%s\"} %d\n", $2, $1 == "ok" }' <<<"$results"
+  echo '# TYPE mailstead_queue_messages gauge'
+  echo "mailstead_queue_messages $(exim4 -bpc || echo NaN)"
+  echo '# TYPE mailstead_checked_timestamp_seconds gauge'
+  echo "mailstead_checked_timestamp_seconds $EPOCHSECONDS"
+}
+
+by_mail() {
+  printf '%s\n' "From: mailstead <root@${setting[hostname]}>" "To: ${setting[contact]}" \
+    "Subject: ${setting[hostname]} needs attention" 'Auto-Submitted: auto-generated' '' "$1" | exim4 -oi -odf -- "${setting[contact]}"
+}
+
+# The URL is a secret, so it stays off the command line.
+by_webhook() {
+  local text=${1//\\/\\\\}
+  text=${text//\"/\\\"}
+  printf '{"text":"%s needs attention\\n%s"}' "${setting[hostname]}" "${text//$'\n'/\\n}" |
+    curl --silent --fail --max-time 30 --output /dev/null --header 'Content-Type: application/json' --data-binary @- \
+      --config <(printf 'url = "%s"\n' "${setting[webhook]}")
+}
+
+# Each channel has its own record, so one that fails is tried again without repeating the other.
+report() {
+  local news
+  : >>"$reported-$1"
+  news=$(awk -F '\t' 'FILENAME == ARGV[1] { known[$0]; next } NF && !($2 in known) { print $2 ": " $3 " " $4 }' "$reported-$1" - <<<"$faults")
+  [[ -z $news ]] || "by_$1" "$news" || return
+  cut -f 2 <<<"$faults" >"$reported-$1"
+}
+
+# A deployment restarts services on purpose.
+flock -n /run/mailstead.lock true || exit 0
+
+results=$("${0%/*}/checks" routine)
+faults=$(grep -E '^(failed|unknown)' <<<"$results")
+status=0
+[[ ${setting[mail]} != true ]] || report mail || status=1
+[[ -z ${setting[webhook]-} ]] || report webhook || status=1
+mkdir -p "${metrics%/*}" && write_metrics >"$metrics.new" && mv "$metrics.new" "$metrics" || status=1
+exit "$status"

@@ -1,0 +1,27 @@
+#!/bin/bash
+# How the upkeep release is validated, activated and probed.
+set -euo pipefail
+
+timers=("$RELEASE"/system/etc/systemd/system/*.timer)
+timers=("${timers[@]##*/}")
+
+case $1 in
+  validate)
+    # Opens the repository, or makes it, so that a wrong password shows now and not at night.
+    [[ ! -x $RELEASE/backup ]] || "$RELEASE/backup" open
+    ;;
+  activate)
+    systemctl enable --quiet "${timers[@]}"
+    systemctl restart "${timers[@]}"
+    systemctl start logrotate.timer exim4-base.timer apt-daily.timer apt-daily-upgrade.timer 2>/dev/null || true
+    systemctl start mailstead-choose-keys.service
+    ;;
+  probe | status)
+    for timer in "${timers[@]}"; do
+      systemctl is-active --quiet "$timer" || { echo "$timer is stopped" && exit 1; }
+    done
+    ;;
+  stop)
+    systemctl disable --now --quiet "${timers[@]}"
+    ;;
+esac
