@@ -158,8 +158,8 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
     const name = "mailstead.example.org";
     const pair = (issuer: string, days: number, serial: number) => `
       mkdir -p ${STORE}/${issuer}/${name} && cd ${STORE}/${issuer}/${name}
-      openssl req -new -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=${name} -keyout ${name}.key 2>/dev/null |
-        openssl x509 -req -key ${name}.key -days 90 -set_serial ${serial} -out ${name}.crt 2>/dev/null
+      openssl req -new -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=${name} -keyout ${name}.key -out request 2>/dev/null
+      openssl x509 -req -in request -key ${name}.key -days 90 -set_serial ${serial} -out ${name}.crt 2>/dev/null
       ${days < 0 ? `openssl x509 -in ${name}.crt -key ${name}.key -days 0 -out old.crt && mv old.crt ${name}.crt` : ""}
       chown -R caddy: ${STORE} && chmod 600 *`;
     const serialAfter = async (script: string) => {
