@@ -1,9 +1,11 @@
 // The mail services of one server.
-import type * as pulumi from "@pulumi/pulumi";
+import * as pulumi from "@pulumi/pulumi";
+import * as tls from "@pulumi/tls";
 import type { HostSettings } from "../config/schema/host.ts";
 import type { Settings } from "../config/schema/settings.ts";
 import type { HostAddresses } from "../dns/record.ts";
 import { EXIM, eximRelease, type SigningKey } from "../exim/release.ts";
+import { passwordHash } from "../exim/secrets.ts";
 import type { Service } from "../host/inspect.ts";
 import { deployRelease, type Target } from "./release.ts";
 
@@ -31,7 +33,22 @@ export function publicMailPorts(_host: HostSettings, _settings: Settings): numbe
   return [25];
 }
 
+/** Only the randomness of this key is used. */
+function createSeed({ host, parent }: Target): pulumi.Output<string> {
+  return new tls.PrivateKey(`${host.hostname}-mail-seed`, { algorithm: "ED25519" }, { parent }).privateKeyPem;
+}
+
 /** Returns the release that is installed last. */
 export function deployMailServer(args: MailServerArgs, target: Target, after: pulumi.Resource[]): pulumi.Resource {
-  return deployRelease(eximRelease(args.settings, args.addresses, args.keys), target, after);
+  const { programLogins } = args;
+  const logins =
+    programLogins.length === 0
+      ? undefined
+      : {
+          senders: Object.fromEntries(programLogins.map(({ name, domain }) => [`"${name} *@${domain}"`, "yes"])),
+          hashes: pulumi
+            .all([createSeed(target), pulumi.output(programLogins)])
+            .apply(([seed, all]) => all.map((login) => `${login.name}:${passwordHash(login, seed)}\n`).join("")),
+        };
+  return deployRelease(eximRelease(args.settings, args.addresses, args.keys, logins), target, after);
 }

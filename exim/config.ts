@@ -28,12 +28,20 @@ function macros(settings: Settings, { hostname, ipv4, ipv6 }: HostAddresses): st
   return Object.entries(values).flatMap(([name, value]) => (value === undefined ? [] : `${name} = ${value}`));
 }
 
-export function eximConfig(settings: Settings, host: HostAddresses): string {
+export function eximConfig(settings: Settings, host: HostAddresses, hasLogins: boolean): string {
+  const [options = "", acls = "", authenticators = ""] = hasLogins
+    ? templates.text("submission.conf").split(/^begin \w+\n/m)
+    : [];
   const body = [
     `${macros(settings, host).join("\n")}\n`,
+    hasLogins ? "WITH_SUBMISSION = yes\nMAX_FAILED_LOGINS = 10\nBAN_PERIOD = 1h\ndaemon_smtp_ports = 25 : 587\n" : "",
     templates.text("main.conf"),
+    options,
     ...(settings.exim.main ? [`# From the setting exim.main\n${settings.exim.main}\n`] : []),
-    ...["acl", "routers", "transports", "retry"].map((part) => templates.text(`${part}.conf`)),
+    templates.text("acl.conf"),
+    acls,
+    `begin authenticators\n${authenticators}`,
+    ...["routers", "transports", "retry"].map((part) => templates.text(`${part}.conf`)),
   ].join("\n");
   return templates.text("head.conf", { release: livePath("exim"), id: digestOf(body) }) + body;
 }

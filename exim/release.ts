@@ -22,6 +22,7 @@ export function eximRelease<Secret>(
   settings: Settings,
   host: HostAddresses,
   keys: readonly SigningKey<Secret>[],
+  logins?: { senders: Record<string, string>; hashes: Secret },
 ): Release<Secret> {
   const home = homeDomain(settings, host.hostname);
   const signers = Object.fromEntries(keys.map(({ domain }) => [`*.${domain}`, domain]));
@@ -37,13 +38,19 @@ export function eximRelease<Secret>(
     ...EXIM,
     packages: ["exim4-daemon-heavy", "procps"],
     files: [
-      { path: "exim.conf", content: eximConfig(settings, host) },
+      { path: "exim.conf", content: eximConfig(settings, host, !!logins) },
       { path: "system/etc/exim4/exim4.conf", content: templates.text("exim4.conf") },
       templates.script("steps"),
       table("settings", { contact: settings.contact }),
       table("signers", home ? { ...signers, [host.hostname]: home } : signers),
       table("selectors", Object.fromEntries(keys.map(({ domain, selector }) => [domain, selector]))),
       ...keyFiles,
+      ...(logins
+        ? [
+            table("senders", logins.senders),
+            { path: "secrets/logins", content: logins.hashes, mode: 0o640, group: "Debian-exim", secret: true },
+          ]
+        : []),
     ],
   };
 }
