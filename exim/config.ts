@@ -1,11 +1,12 @@
-// The text of exim.conf: macros made from the settings, then the templates as they are.
+// The text of exim.conf: macros made from the settings, then a template for each concern that is switched on.
 import { closest, sendsMail } from "../config/names.ts";
 import type { Settings } from "../config/schema/settings.ts";
-import type { HostAddresses } from "../dns/record.ts";
 import { digestOf, livePath } from "../host/release.ts";
-import { templatesIn } from "../host/templates.ts";
-
-export const templates = templatesIn(new URL("templates/", import.meta.url));
+import { limitParts, rateStatements } from "./limits.ts";
+import { receivingParts } from "./receiving.ts";
+import { routeParts, routesOf } from "./routes.ts";
+import { mergeSections, optionLines, type Part } from "./sections.ts";
+import { hasMailboxes, isFirstHost, type MailServer, receives, templates, userLogins } from "./server.ts";
 
 /** The sending domain that vouches for the server's own mail. */
 export function homeDomain(settings: Settings, hostname: string): string | undefined {
@@ -14,34 +15,81 @@ export function homeDomain(settings: Settings, hostname: string): string | undef
 }
 
 /** Only names, addresses and numbers become macros. Any other value goes into a table, which Exim does not expand. */
-function macros(settings: Settings, { hostname, ipv4, ipv6 }: HostAddresses): string[] {
-  const hasMailboxes =
+function macros({ settings, host: { hostname, ipv4, ipv6 }, logins }: MailServer): string[] {
+  const { inbound, limits } = settings;
+  const isMailDomain =
     settings.domains.some(({ name }) => name === hostname) || settings.contact.endsWith(`@${hostname}`);
-  const values = {
+  const spam = inbound.spam || undefined;
+  const delivers = hasMailboxes(settings, hostname);
+  const features = {
+    WITH_SUBMISSION: logins.length > 0,
+    WITH_PUBLIC_LOGINS: userLogins(settings).length > 0,
+    WITH_RECEIVING: receives(settings),
+    WITH_MAILBOXES: delivers,
+    WITH_QUOTAS: delivers && settings.mailboxes.some(({ quota }) => quota),
+    WITH_SPAM: spam && receives(settings),
+    WITH_VIRUS: inbound.virusScan && receives(settings),
+    WITH_RATES: rateStatements(limits).length > 0,
+    WITH_REWRITES: routesOf(settings).some(({ transport }) => transport.rewriteHeaders?.length),
+  };
+  return optionLines({
     HOSTNAME: hostname,
     PUBLIC_IPV4: ipv4,
     PUBLIC_IPV6: ipv6,
     BOUNCE_DOMAIN: homeDomain(settings, hostname) ?? hostname,
-    SYSTEM_DOMAINS: hasMailboxes ? "localhost" : `localhost : ${hostname}`,
-    MAX_MESSAGE_BYTES: settings.limits.messageSize,
-  };
-  return Object.entries(values).flatMap(([name, value]) => (value === undefined ? [] : `${name} = ${value}`));
+    SYSTEM_DOMAINS: isMailDomain ? "localhost" : `localhost : ${hostname}`,
+    FIRST_HOST: isFirstHost(settings, hostname) ? undefined : settings.hosts[0]?.hostname,
+    // An answer in 127.255.255.0/24 is the list's way to refuse the question.
+    DNS_BLOCKLISTS: inbound.dnsBlocklists.map((zone) => `${zone}!&0.255.255.0`).join(" : ") || undefined,
+    TAG_TENTHS: spam && Math.round(spam.tagScore * 10),
+    REJECT_TENTHS: spam && Math.round(spam.rejectScore * 10),
+    ...(logins.length > 0 && { MAX_FAILED_LOGINS: limits.failedLogins - 0.5, BAN_PERIOD: `${limits.banPeriod}s` }),
+    ...Object.fromEntries(Object.entries(features).map(([name, isOn]) => [name, isOn ? "yes" : undefined])),
+  });
 }
 
-export function eximConfig(settings: Settings, host: HostAddresses, hasLogins: boolean): string {
-  const [options = "", acls = "", authenticators = ""] = hasLogins
-    ? templates.text("submission.conf").split(/^begin \w+\n/m)
-    : [];
-  const body = [
-    `${macros(settings, host).join("\n")}\n`,
-    hasLogins ? "WITH_SUBMISSION = yes\nMAX_FAILED_LOGINS = 10\nBAN_PERIOD = 1h\ndaemon_smtp_ports = 25 : 587\n" : "",
-    templates.text("main.conf"),
-    options,
-    ...(settings.exim.main ? [`# From the setting exim.main\n${settings.exim.main}\n`] : []),
-    templates.text("acl.conf"),
-    acls,
-    `begin authenticators\n${authenticators}`,
-    ...["routers", "transports", "retry"].map((part) => templates.text(`${part}.conf`)),
-  ].join("\n");
-  return templates.text("head.conf", { release: livePath("exim"), id: digestOf(body) }) + body;
+function slot({ exim }: Settings, name: keyof Settings["exim"], section?: string): string {
+  const text = exim[name];
+  return text ? `${section ? `begin ${section}\n` : ""}# From the setting exim.${name}\n${text}\n` : "";
+}
+
+/** The order here is the order of the routers. */
+function partsOf(server: MailServer): Part[] {
+  const { settings, logins, peers } = server;
+  const { mtaSts } = settings.outbound;
+  const routes = routesOf(settings);
+  const template = (name: string, isOn = true, values = {}): Part[] =>
+    isOn ? [{ text: templates.text(name, values) }] : [];
+  return [
+    { text: macros(server).join("\n") },
+    ...template("main.conf"),
+    ...template("access.conf", true, {
+      relayNetworks: settings.relayNetworks.join(" ; "),
+      recipientAcl: slot(settings, "recipientAcl"),
+      messageAcl: slot(settings, "messageAcl"),
+    }),
+    ...template("submission.conf", logins.length > 0),
+    ...limitParts(settings.limits),
+    { text: slot(settings, "routers", "routers") },
+    ...template("forwarding.conf", receives(settings)),
+    ...template("system-mail.conf", true, { ourHosts: peers.join(" ; ") }),
+    ...(receives(settings) ? receivingParts(server) : []),
+    ...template("outbound.conf"),
+    ...template("mta-sts.conf", mtaSts),
+    ...template(
+      "smarthost-login.conf",
+      routes.some(({ smarthost }) => smarthost?.user),
+    ),
+    ...routes.flatMap((route) => routeParts(route, mtaSts)),
+    { text: slot(settings, "main") + slot(settings, "acls", "acl") + slot(settings, "transports", "transports") },
+  ];
+}
+
+export function eximConfig(server: MailServer): Required<Part> {
+  const parts = partsOf(server);
+  const body = mergeSections(parts.map(({ text }) => text));
+  return {
+    text: templates.text("head.conf", { release: livePath("exim"), id: digestOf(body) }) + body,
+    values: Object.assign({ contact: server.settings.contact }, ...parts.map(({ values }) => values)),
+  };
 }

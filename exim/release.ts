@@ -1,9 +1,10 @@
 import type { Settings } from "../config/schema/settings.ts";
-import type { HostAddresses } from "../dns/record.ts";
 import type { Service } from "../host/inspect.ts";
 import type { Release, ReleaseFile } from "../host/release.ts";
-import { linesOf } from "../host/templates.ts";
-import { eximConfig, homeDomain, templates } from "./config.ts";
+import { eximConfig, homeDomain } from "./config.ts";
+import { routesOf } from "./routes.ts";
+import { type MailServer, receives, templates, userLogins } from "./server.ts";
+import { table, tablesOf } from "./tables.ts";
 
 export interface SigningKey<Secret> {
   domain: string;
@@ -11,46 +12,75 @@ export interface SigningKey<Secret> {
   privateKey: Secret;
 }
 
-export const EXIM: Service = { service: "exim", listens: { program: "exim4", ports: [25] } };
-
-function table(name: string, rows: Record<string, string>): ReleaseFile {
-  const lines = Object.entries(rows).map(([key, value]) => `${key}: ${value}`);
-  return { path: `tables/${name}`, content: linesOf(lines.sort()) };
+export interface EximSecrets<Secret> {
+  keys: readonly SigningKey<Secret>[];
+  /** Lines of `name:hash`. Needed if there are logins. */
+  passwordHashes?: Secret;
+  /** Needed if any domain receives. */
+  srsKey?: Secret;
+  /** Turns a password from the settings into a file's content. */
+  conceal(password: string): Secret;
 }
 
-export function eximRelease<Secret>(
-  settings: Settings,
-  host: HostAddresses,
-  keys: readonly SigningKey<Secret>[],
-  logins?: { senders: Record<string, string>; hashes: Secret },
-): Release<Secret> {
+/** A longer table would swell Pulumi's state. */
+const MAX_INLINE_BYTES = 16_384;
+
+export function eximService(settings: Settings): Service {
+  const ports = userLogins(settings).length > 0 ? [25, 465, 587] : [25];
+  return { service: "exim", listens: { program: "exim4", ports } };
+}
+
+function secretFiles<Secret>(settings: Settings, secrets: EximSecrets<Secret>): ReleaseFile<Secret>[] {
+  // In client_send, a single ^ stands for a zero byte.
+  const escaped = (text: string): string => text.replaceAll("^", "^^");
+  const smarthostLogins = routesOf(settings).flatMap(({ signed, forwarded, smarthost }) => {
+    const { user, password } = smarthost ?? {};
+    if (!user || !password) return [];
+    return (forwarded ? [signed, forwarded] : [signed]).flatMap((transport) => [
+      { path: `secrets/smarthosts/${transport}.user`, content: escaped(user) },
+      { path: `secrets/smarthosts/${transport}.password`, content: secrets.conceal(escaped(password)) },
+    ]);
+  });
+  const { keys, passwordHashes, srsKey } = secrets;
+  return [
+    ...keys.map(({ domain, selector, privateKey }) => ({
+      path: `keys/${domain}/${selector}.pem`,
+      content: privateKey,
+    })),
+    ...(passwordHashes ? [{ path: "secrets/logins", content: passwordHashes }] : []),
+    ...(srsKey && receives(settings) ? [{ path: "secrets/srs", content: srsKey }] : []),
+    ...smarthostLogins,
+  ].map((file) => ({ ...file, mode: 0o640, group: "Debian-exim", secret: true }));
+}
+
+export function eximRelease<Secret>(server: MailServer, secrets: EximSecrets<Secret>): Release<Secret> {
+  const { settings, host } = server;
+  const { keys } = secrets;
+  const { text, values } = eximConfig(server);
   const home = homeDomain(settings, host.hostname);
-  const signers = Object.fromEntries(keys.map(({ domain }) => [`*.${domain}`, domain]));
-  const keyFiles = keys.map(({ domain, selector, privateKey }) => ({
-    path: `keys/${domain}/${selector}.pem`,
-    content: privateKey,
-    mode: 0o640,
-    group: "Debian-exim",
-    secret: true,
-  }));
+  const signers = keys.map(({ domain }) => [`*.${domain}`, domain] as const);
+  const seconds = settings.limits.queueInterval;
+  const tables = tablesOf(server);
 
   return {
-    ...EXIM,
+    ...eximService(settings),
     packages: ["exim4-daemon-heavy", "procps"],
     files: [
-      { path: "exim.conf", content: eximConfig(settings, host, !!logins) },
+      { path: "exim.conf", content: text },
       { path: "system/etc/exim4/exim4.conf", content: templates.text("exim4.conf") },
-      templates.script("steps"),
-      table("settings", { contact: settings.contact }),
-      table("signers", home ? { ...signers, [host.hostname]: home } : signers),
-      table("selectors", Object.fromEntries(keys.map(({ domain, selector }) => [domain, selector]))),
-      ...keyFiles,
-      ...(logins
-        ? [
-            table("senders", logins.senders),
-            { path: "secrets/logins", content: logins.hashes, mode: 0o640, group: "Debian-exim", secret: true },
-          ]
+      ...(seconds
+        ? [{ path: "system/etc/default/exim4", content: templates.text("daemon-options", { seconds }) }]
         : []),
+      templates.script("steps"),
+      table("settings", Object.entries(values)),
+      table("signers", home ? [...signers, [host.hostname, home]] : signers),
+      table(
+        "selectors",
+        keys.map(({ domain, selector }) => [domain, selector]),
+      ),
+      ...tables.filter(({ content }) => content.length <= MAX_INLINE_BYTES),
+      ...secretFiles(settings, secrets),
     ],
+    bulk: tables.filter(({ content }) => content.length > MAX_INLINE_BYTES),
   };
 }

@@ -14,3 +14,7 @@ export function passwordHash({ name, password }: { name: string; password: strin
 }
 
 export const srsSecret = (seed: string): string => derive(seed, "srs").toString("hex");
+
+/** A file that holds only a password would give it away by its digest. Exim reads the first line. */
+export const withPepper = (password: string, seed: string): string =>
+  `${password}\n${derive(seed, "pepper").toString("hex")}\n`;

@@ -1,9 +1,25 @@
+import { receivesMail } from "../../config/aliases.ts";
 import type { DomainSettings } from "../../config/schema/domain.ts";
+import { warning } from "../record.ts";
 import type { Planning, Rule } from "./rule.ts";
 
+/** The first host has the mailboxes. The others hold mail for it. */
+const ourMx = ({ hosts }: Planning): string[] => hosts.map(({ hostname }, index) => `${10 * (index + 1)} ${hostname}`);
+
 /** The domain's MX values once this plan is in place. */
-export async function plannedMx(domain: DomainSettings, { view }: Planning): Promise<string[]> {
-  return (await view.read(domain.name, "MX")).served;
+export async function plannedMx(domain: DomainSettings, planning: Planning): Promise<string[]> {
+  if (receivesMail(domain)) return ourMx(planning);
+  const { served, owners } = await planning.view.read(domain.name, "MX");
+  // A domain that stops receiving here gets its owner's records back in this same run.
+  return planning.view.claimsOn(domain.name, "MX").some((claim) => claim.managedZone) ? owners : served;
 }
 
-export const mxRule: Rule = async () => ({});
+export const mxRule: Rule = async (domain, planning) => {
+  const { name } = domain;
+  if (receivesMail(domain)) return { wants: [{ name, type: "MX", purpose: "mx", values: ourMx(planning) }] };
+
+  const { hosts, settings } = planning;
+  if (!hosts.some(({ hostname }) => hostname === name) || !settings.domains.some(receivesMail)) return {};
+  const message = `Bounces of forwarded mail go to the host's name, ${name}, whose mail is not received here.`;
+  return { findings: [warning(message, `Give the host a name below ${name}.`)] };
+};

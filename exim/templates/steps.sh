@@ -2,6 +2,8 @@
 # How an Exim release is validated, activated and probed.
 set -euo pipefail
 
+databases=/var/lib/mailstead/tables
+
 candidate() {
   exim4 -C "$RELEASE/exim.conf" -DRELEASE="$RELEASE" "$@"
 }
@@ -19,10 +21,60 @@ serves_this_release() {
   [[ $banner == 220*"config $id"* ]]
 }
 
+# Databases lie outside the release, which must stay as it was staged. Each is named by its source's digest.
+build_databases() {
+  local name digest
+  install -d -m 755 /var/lib/mailstead "$databases"
+  while IFS=': ' read -r name digest; do
+    exim_dbmbuild "$RELEASE/sources/$name" "$databases/$digest.db" >/dev/null
+    chmod 644 "$databases/$digest.db"
+  done <"$RELEASE/tables/databases"
+}
+
+has_databases() {
+  local digest
+  while IFS=': ' read -r _ digest; do
+    [[ -s $databases/$digest.db ]] || return
+  done <"$RELEASE/tables/databases"
+}
+
+prune_databases() {
+  local database
+  for database in "$databases"/*.db; do
+    grep -qsF "$(basename "$database" .db)" /etc/mailstead/exim/releases/*/tables/databases || rm -f "$database"
+  done
+}
+
+create_mail_store() {
+  getent passwd mailstead-mail >/dev/null ||
+    useradd --system --user-group --home-dir /var/lib/mailstead/mail --shell /usr/sbin/nologin mailstead-mail
+  install -d -m 700 -o mailstead-mail -g mailstead-mail /var/lib/mailstead/{mail,shadow}
+}
+
+# Exim compiles a pattern only when a message needs it.
+check_header_patterns() {
+  local key pattern
+  while read -r key pattern; do
+    [[ $key == pattern.* ]] || continue
+    if [[ $(candidate -be "\${if match{}{\${lookup{${key%:}}lsearch{$RELEASE/tables/settings}}}{}{}}" 2>&1) ]]; then
+      echo "In inbound.refuseHeaders, $pattern is not a regular expression."
+      return 1
+    fi
+  done <"$RELEASE/tables/settings"
+}
+
+# The daemon reads its command line, and with it the queue interval, only when it starts.
+daemon_options() {
+  cat "$1/system/etc/default/exim4" 2>/dev/null || true
+}
+
 case $1 in
   validate)
+    build_databases
+    if grep -q '^WITH_MAILBOXES' "$RELEASE/exim.conf"; then create_mail_store; fi
     candidate -bV >/dev/null
-    for stranger in 203.0.113.254 2001:db8:ffff::254; do
+    check_header_patterns
+    for stranger in 192.88.99.254 2001:db8:ffff::254; do
       if [[ $(relay_answer "$stranger") == 2* ]]; then
         echo "With this configuration Exim would relay for anyone."
         exit 1
@@ -32,7 +84,8 @@ case $1 in
   activate)
     systemctl start mailstead-certificates.service
     systemctl enable --quiet exim4.service 2>/dev/null
-    if ! systemctl is-active --quiet exim4.service || ! pgrep -x exim4 >/dev/null; then
+    if ! systemctl is-active --quiet exim4.service || ! pgrep -x exim4 >/dev/null ||
+      [[ $(daemon_options "$RELEASE") != "$(daemon_options "$PREVIOUS")" ]]; then
       systemctl reset-failed exim4.service 2>/dev/null || true
       systemctl restart exim4.service
     elif ! cmp -s "$RELEASE/exim.conf" "$PREVIOUS/exim.conf" || ! serves_this_release; then
@@ -50,8 +103,10 @@ case $1 in
       fi
       sleep 0.1
     done
+    prune_databases
     ;;
   status)
+    has_databases || { echo "a database in $databases is missing" && exit 1; }
     serves_this_release || { echo "Exim is not running with its configuration" && exit 1; }
     ;;
   stop)

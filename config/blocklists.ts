@@ -1,0 +1,28 @@
+// Blocked hosts and senders, from the settings and their files.
+import { cleanNetwork, cleanSender, NETWORK, SENDER } from "./mail-values.ts";
+import type { Settings } from "./schema/settings.ts";
+import { readTables } from "./table-file.ts";
+import { show } from "./values.ts";
+
+interface List {
+  entries: string[];
+  faults: string[];
+}
+
+function read(inline: string[], files: string[], what: string, clean: (value: string) => string | undefined): List {
+  const faults: string[] = [];
+  const places = new Map(inline.map((entry) => [entry, "the settings"]));
+  for (const { key, place } of readTables(files, (message) => faults.push(message), true)) {
+    const entry = clean(key);
+    if (!entry) faults.push(`${place}: ${show(key)} is not ${what}.`);
+    else if (places.has(entry)) faults.push(`${place}: ${entry} is also in ${places.get(entry)}. Keep one of them.`);
+    else places.set(entry, place);
+  }
+  return { entries: [...places.keys()], faults };
+}
+
+export const blockedHosts = ({ blockedHosts, blockedHostFiles }: Settings["inbound"]): List =>
+  read(blockedHosts, blockedHostFiles, NETWORK, cleanNetwork);
+
+export const blockedSenders = ({ blockedSenders, blockedSenderFiles }: Settings["inbound"]): List =>
+  read(blockedSenders, blockedSenderFiles, SENDER, cleanSender);

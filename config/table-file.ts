@@ -1,0 +1,93 @@
+// Reads a table from a file in /etc/aliases form or CSV. What the rows mean is the caller's business.
+import { readFileSync } from "node:fs";
+import { CsvError, parse } from "csv-parse/sync";
+import { ExplainedError } from "./problems.ts";
+
+export interface Row {
+  key: string;
+  /** Each may hold several addresses. */
+  values: string[];
+  /** Such as "aliases.txt line 3". */
+  place: string;
+}
+
+const COLUMN_TITLE =
+  /^((alias|source|sender|host|name|e-?mail|ip|local)[ _-]?(address|name|part)?(e?s)?|address(es)?|from|key|network|range|domain)$/i;
+const TARGET_TITLE =
+  /^(targets?|destinations?|to|goto|forwards?([ _-]?to)?|recipients?|address(es)?|values?|e-?mail)$/i;
+
+function decode(bytes: Buffer): string {
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
+  // Bytes of another code page become U+FFFD: harmless in a comment, and refused in an address.
+  return new TextDecoder(encoding)
+    .decode(bytes)
+    .replace(/\r\n?/g, "\n")
+    .replace(/[\u00a0\u202f]/g, " ")
+    .replace(/[\u200b\ufeff]|\cZ$/g, "");
+}
+
+function aliasRows(text: string, file: string, keysOnly: boolean): Row[] {
+  const rows: Row[] = [];
+  for (const [index, whole] of text.split("\n").entries()) {
+    const line = whole.replace(/("[^"]*")|(?:^|\s)#.*/g, "$1").trimEnd();
+    if (line === "") continue;
+    const last = rows.at(-1);
+    // An address has no colon, so an indented "name:" can only be a new entry.
+    if (last && !keysOnly && /^\s+(?![^\s:"]+:)/.test(line)) {
+      last.values.push(line);
+      continue;
+    }
+    const [, key = "", rest = ""] = /^\s*("[^"]*"[^\s:]*|[^\s:]*)\s*:?(.*)$/s.exec(line) ?? [];
+    rows.push({ key: keysOnly ? line.trim() : key, values: [rest], place: `${file} line ${index + 1}` });
+  }
+  return rows;
+}
+
+function csvRows(text: string, file: string): Row[] {
+  const rows: Row[] = [];
+  // Excel may name the delimiter on a first line.
+  const body = text.replace(/^"?sep=."?$/im, "");
+  parse(body, {
+    delimiter: [",", ";", "\t"],
+    comment: "#",
+    comment_no_infix: true,
+    relax_column_count: true,
+    trim: true,
+    on_record: (cells: string[], { lines }) => {
+      const [key = "", ...values] = cells.map((cell) => cell.trim());
+      if (cells.some((cell) => cell.trim())) rows.push({ key, values, place: `${file} line ${lines}` });
+      return null;
+    },
+  });
+  const [first] = rows;
+  const isTitles = first && COLUMN_TITLE.test(first.key) && !first.values.some((cell) => cell.includes("@"));
+  const [second] = first?.values ?? [];
+  return isTitles && (!second || TARGET_TITLE.test(second.replace(/\s*\d+$/, ""))) ? rows.slice(1) : rows;
+}
+
+/** @param keysOnly The file is a list, whose entries may hold colons. */
+export function readTable(file: string, keysOnly = false): Row[] {
+  try {
+    const text = decode(readFileSync(file));
+    if (text.includes("\0")) throw new ExplainedError(`${file} is not text. Save it as UTF-8.`);
+    return /\.[ct]sv$/i.test(file) ? csvRows(text, file) : aliasRows(text, file, keysOnly);
+  } catch (failure) {
+    if (failure instanceof CsvError) throw new ExplainedError(`${file} is not valid CSV. ${failure.message}`);
+    const { code } = failure as NodeJS.ErrnoException;
+    if (!code) throw failure;
+    throw new ExplainedError(`${file} cannot be read (${code}). Paths start from ${process.cwd()}.`);
+  }
+}
+
+/** The rows of all `files`. One that cannot be read is reported, and the others are still read. */
+export function readTables(files: readonly string[], report: (message: string) => void, keysOnly = false): Row[] {
+  return files.flatMap((file) => {
+    try {
+      return readTable(file, keysOnly);
+    } catch (failure) {
+      if (!(failure instanceof ExplainedError)) throw failure;
+      report(failure.message);
+      return [];
+    }
+  });
+}

@@ -1,0 +1,46 @@
+// The parts of exim.conf that check, accept and deliver mail for our domains.
+import type { Settings } from "../config/schema/settings.ts";
+import { optionLines, optionsFrom, type Part, storedValue, transportText } from "./sections.ts";
+import { hasMailboxes, isFirstHost, type MailServer, templates } from "./server.ts";
+import { transportOptions } from "./transport.ts";
+
+function inboundPart({ refuseHeaders }: Settings["inbound"]): Part {
+  const statements = refuseHeaders.map(({ header }, index) =>
+    templates.text("header-pattern.conf", { header, pattern: storedValue(`pattern.${index}`) }),
+  );
+  return {
+    text: templates.text("inbound.conf", { headerPatterns: statements.join("\n") }),
+    values: Object.fromEntries(refuseHeaders.map(({ pattern }, index) => [`pattern.${index}`, pattern])),
+  };
+}
+
+function mailboxParts(delivery: Settings["delivery"]): Part[] {
+  const { lines, values } = transportOptions("maildir", delivery);
+  const headers = optionLines({
+    delivery_date_add: delivery.deliveryDateHeader,
+    envelope_to_add: delivery.envelopeToHeader,
+    return_path_add: delivery.returnPathHeader,
+  });
+  const store = (name: string): string[] => [
+    ...optionsFrom("maildir", { store: name }),
+    "user = mailstead-mail",
+    ...headers,
+  ];
+  const shadow = optionLines({ shadow_transport: delivery.shadowCopy ? "shadow_maildir" : undefined });
+  return [
+    { text: transportText("maildir", [...store("mail"), ...optionsFrom("quota"), ...shadow, ...lines]), values },
+    ...(delivery.shadowCopy ? [{ text: transportText("shadow_maildir", store("shadow")) }] : []),
+  ];
+}
+
+export function receivingParts({ settings, host }: MailServer): Part[] {
+  const handsOver = !isFirstHost(settings, host.hostname);
+  return [
+    { text: templates.text("receiving.conf", { handover: handsOver ? templates.text("handover.conf") : "" }) },
+    inboundPart(settings.inbound),
+    ...(handsOver
+      ? [{ text: transportText("first_host_smtp", [...optionsFrom("smtp"), ...optionsFrom("dkim")]) }]
+      : []),
+    ...(hasMailboxes(settings, host.hostname) ? mailboxParts(settings.delivery) : []),
+  ];
+}

@@ -1,0 +1,42 @@
+// A template holds all of one concern, under Exim's own "begin" lines. Exim wants each section once.
+import { templates } from "./server.ts";
+
+const SECTIONS = ["acl", "routers", "transports", "retry", "authenticators"];
+
+/** A piece of exim.conf, and the free text that it looks up. */
+export interface Part {
+  text: string;
+  /** Rows for tables/settings. */
+  values?: Record<string, string>;
+}
+
+/** Stands for a row of tables/settings. Exim neither expands what a lookup gives nor searches it for macros. */
+export const storedValue = (key: string): string => `\${lookup{${key}}lsearch{RELEASE/tables/settings}}`;
+
+/** A line for each option that has a value. */
+export function optionLines(options: Record<string, string | number | boolean | undefined>): string[] {
+  return Object.entries(options).flatMap(([name, value]) => (value === undefined ? [] : `${name} = ${value}`));
+}
+
+export const optionsFrom = (name: string, values = {}): string[] =>
+  templates.text(`${name}.options`, values).trimEnd().split("\n");
+
+export const indented = (lines: readonly string[]): string => lines.join("\n  ");
+
+export const transportText = (name: string, options: readonly string[]): string =>
+  templates.text("transport.conf", { name, options: indented(options) });
+
+/** Within a section, the texts keep their order. */
+export function mergeSections(texts: readonly string[]): string {
+  const bodies = new Map<string, string[]>(["main", ...SECTIONS].map((name) => [name, []]));
+  const heading = new RegExp(`^begin (${SECTIONS.join("|")})\n`, "m");
+  for (const text of texts) {
+    const pieces = ["main", ...text.split(heading)];
+    for (let index = 0; index < pieces.length; index += 2) {
+      const body = pieces[index + 1]?.replace(/^\n+/, "").trimEnd();
+      if (body) bodies.get(pieces[index] as string)?.push(`${body}\n`);
+    }
+  }
+  const filled = [...bodies].filter(([, parts]) => parts.length > 0);
+  return filled.flatMap(([name, parts]) => (name === "main" ? parts : [`begin ${name}\n`, ...parts])).join("\n");
+}

@@ -1,0 +1,38 @@
+// What one server does with mail, as it follows from the settings.
+import { receivesMail } from "../config/aliases.ts";
+import type { Settings } from "../config/schema/settings.ts";
+import type { HostAddresses } from "../dns/record.ts";
+import { templatesIn } from "../host/templates.ts";
+
+export const templates = templatesIn(new URL("templates/", import.meta.url));
+
+export interface Login {
+  name: string;
+  /** Each is `name@domain` or `*@domain`. */
+  sendAs: string[];
+}
+
+export interface MailServer {
+  settings: Settings;
+  host: HostAddresses;
+  /** The user's logins, and those of the stack's own programs. */
+  logins: Login[];
+  /** The addresses of the stack's other servers. */
+  peers: string[];
+}
+
+export const receives = (settings: Settings): boolean => settings.domains.some(receivesMail);
+
+export const isFirstHost = (settings: Settings, hostname: string): boolean => settings.hosts[0]?.hostname === hostname;
+
+export const hasMailboxes = (settings: Settings, hostname: string): boolean =>
+  settings.mailboxes.length > 0 && isFirstHost(settings, hostname);
+
+export function userLogins({ mailboxes, logins }: Settings): (Login & { password: string })[] {
+  const owners = mailboxes.map(({ address, password, sendAs }) => ({
+    name: address,
+    password,
+    sendAs: [address, ...sendAs],
+  }));
+  return [...owners, ...logins];
+}

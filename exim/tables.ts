@@ -1,0 +1,70 @@
+// The lookup tables of a release. Exim reads them at each use, so changing one needs no reload.
+import { allAliases, receivesMail } from "../config/aliases.ts";
+import { blockedHosts, blockedSenders } from "../config/blocklists.ts";
+import { domainOf } from "../config/mail-values.ts";
+import type { Settings } from "../config/schema/settings.ts";
+import { digestOf } from "../host/release.ts";
+import { linesOf } from "../host/templates.ts";
+import { routesOf } from "./routes.ts";
+import { type MailServer, receives } from "./server.ts";
+
+export interface TableFile {
+  path: string;
+  content: string;
+}
+
+type Row = readonly [key: string, value: string];
+
+function rowsText(rows: readonly Row[]): string {
+  return linesOf(rows.map(([key, value]) => `${/[\s:]/.test(key) ? `"${key}"` : key}: ${value}`).sort());
+}
+
+export const table = (name: string, rows: readonly Row[]): TableFile => ({
+  path: `tables/${name}`,
+  content: rowsText(rows),
+});
+
+/** The tables that can be long. */
+function sourcesOf(settings: Settings): Record<string, string> {
+  const listed = ({ entries }: { entries: string[] }): string => rowsText(entries.map((entry) => [entry, "yes"]));
+  return {
+    // An address to a line, as exim_dbmbuild limits the length of each.
+    aliases: rowsText([...allAliases(settings)].map(([key, { targets }]) => [key, targets.join(",\n  ")])),
+    "blocked-senders": listed(blockedSenders(settings.inbound)),
+    "blocked-hosts": listed(blockedHosts(settings.inbound)),
+  };
+}
+
+function receivingTables(settings: Settings): TableFile[] {
+  const sources = sourcesOf(settings);
+  const folderOf = (address: string): string => address.split("@").reverse().join("/");
+  return [
+    ...Object.entries(sources).map(([name, content]) => ({ path: `sources/${name}`, content })),
+    // Ranges cannot be looked up by key, so blocked hosts stay text.
+    table(
+      "databases",
+      ["aliases", "blocked-senders"].map((name) => [name, digestOf(sources[name] as string)]),
+    ),
+    table(
+      "domains",
+      settings.domains.filter(receivesMail).map(({ name }) => [name, "yes"]),
+    ),
+    table(
+      "mailboxes",
+      settings.mailboxes.map(({ address, quota = 0 }) => [address, `folder=${folderOf(address)} quota=${quota}`]),
+    ),
+  ];
+}
+
+export function tablesOf({ settings, logins }: MailServer): TableFile[] {
+  const senders = logins.flatMap(({ name, sendAs }) => sendAs.map((sender): Row => [`${name} ${sender}`, "yes"]));
+  // The signer is chosen from the headers as they came, so it has to know what they will become.
+  const rewrites = routesOf(settings).flatMap(({ signed, transport }) =>
+    (transport.rewriteHeaders ?? []).map(({ from, to }): Row => [`${signed} ${from}`, domainOf(to)]),
+  );
+  return [
+    ...(receives(settings) ? receivingTables(settings) : [table("databases", [])]),
+    ...(senders.length > 0 ? [table("senders", senders)] : []),
+    ...(rewrites.length > 0 ? [table("rewrites", rewrites)] : []),
+  ];
+}
