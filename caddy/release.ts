@@ -1,10 +1,13 @@
 import { mailName } from "../config/names.ts";
 import type { Settings } from "../config/schema/settings.ts";
+import { namesOf, sitesOn } from "../config/sites.ts";
 import { policyHost } from "../dns/mta-sts.ts";
 import { addressesOf, type HostAddresses, type Plan } from "../dns/record.ts";
 import type { Service } from "../host/inspect.ts";
 import { livePath, type Release, type ReleaseFile } from "../host/release.ts";
 import { linesOf, templatesIn } from "../host/templates.ts";
+import { siteBlocks } from "./sites.ts";
+import { staticFiles } from "./static-files.ts";
 
 export const CADDY: Service = { service: "caddy", listens: { program: "caddy", ports: [80, 443] } };
 
@@ -36,8 +39,13 @@ export function caddyRelease(settings: Settings, host: HostAddresses, plan: Plan
     .flatMap(({ name, mtaStsPolicy }) => (isWebHost && mtaStsPolicy ? { domain: name, policy: mtaStsPolicy } : []))
     .sort((a, b) => (a.domain < b.domain ? -1 : 1));
 
-  const sites = new Map([
-    ...mailNames.map((name) => [name, templates.text("mail-name.caddy", { name })] as const),
+  const websites = sitesOn(host.hostname, settings);
+  const webNames = new Set(websites.flatMap(namesOf));
+  const mailBlocks = new Map([
+    // A website at a mail name gets the same certificate.
+    ...mailNames
+      .filter((name) => !webNames.has(name))
+      .map((name) => [name, templates.text("mail-name.caddy", { name })] as const),
     ...policies.map(({ domain }) => {
       const name = policyHost(domain);
       return [name, templates.text("mta-sts.caddy", { name, domain, release })] as const;
@@ -48,7 +56,8 @@ export function caddyRelease(settings: Settings, host: HostAddresses, plan: Plan
     acmeDirectory: acme.directory ? `acme_ca ${acme.directory}` : "",
     acmeRoot: acme.rootCertificate ? `acme_ca_root ${release}/lists/acme-root.pem` : "",
     sites: [
-      ...sites.values(),
+      ...mailBlocks.values(),
+      ...websites.flatMap((site) => siteBlocks(site, release)),
       ...(isWebHost && settings.caddy ? [`# From the setting caddy\n${settings.caddy}`] : []),
     ].join("\n"),
   });
@@ -63,12 +72,13 @@ export function caddyRelease(settings: Settings, host: HostAddresses, plan: Plan
       templates.unit("caddy-override.conf", "caddy.service.d/mailstead.conf"),
       templates.unit("mailstead-certificates.service"),
       templates.unit("mailstead-certificates.timer"),
-      list("names", [...sites.keys()]),
+      list("names", [...mailBlocks.keys(), ...webNames]),
       list("mail-names", mailNames),
       list("addresses", addressesOf(host)),
       list("issuers", (acme.directory ? [acme.directory] : DEFAULT_DIRECTORIES).map(issuerFolder)),
       ...(acme.rootCertificate ? [list("acme-root.pem", [acme.rootCertificate])] : []),
       ...policies.map(({ domain, policy }) => ({ path: `mta-sts/${domain}.txt`, content: policy })),
     ],
+    bulk: websites.flatMap(staticFiles),
   };
 }

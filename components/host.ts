@@ -2,11 +2,17 @@ import * as pulumi from "@pulumi/pulumi";
 import { CADDY, caddyRelease } from "../caddy/release.ts";
 import type { HostSettings } from "../config/schema/host.ts";
 import type { Settings } from "../config/schema/settings.ts";
+import { blogsOn } from "../config/sites.ts";
 import type { Memory } from "../dns/memory.ts";
 import type { Plan } from "../dns/record.ts";
 import type { SigningKey } from "../exim/release.ts";
+import { DOCKER } from "../host/docker/release.ts";
+import { FIREWALL } from "../host/firewall/release.ts";
 import type { HostFacts, Service } from "../host/inspect.ts";
-import { deployMailServer, mailServices } from "./mail-server.ts";
+import { type DockerEngine, deployDocker } from "./docker-engine.ts";
+import { deployFirewall } from "./firewall.ts";
+import { GhostSite } from "./ghost-site.ts";
+import { deployMailServer, mailServices, publicMailPorts } from "./mail-server.ts";
 import { deployRelease, retireOthers } from "./release.ts";
 
 export interface HostArgs {
@@ -21,7 +27,12 @@ export interface HostArgs {
 }
 
 export function servicesOn(host: HostSettings, settings: Settings): Service[] {
-  return [CADDY, ...mailServices(host, settings)];
+  return [
+    ...(settings.firewall ? [FIREWALL] : []),
+    CADDY,
+    ...mailServices(host, settings),
+    ...(blogsOn(host.hostname, settings).length > 0 ? [DOCKER] : []),
+  ];
 }
 
 /** One server: a release for each of its services, installed one after another. */
@@ -33,14 +44,29 @@ export class Host extends pulumi.ComponentResource {
     super("mailstead:index:Host", name, {}, opts);
     const { host, settings, facts, memory } = args;
     const target = { parent: this, host, drift: facts.drift, memory };
+    const blogs = blogsOn(host.hostname, settings);
 
-    const caddy = deployRelease(caddyRelease(settings, facts.addresses, args.plan), target, args.after);
-    const mail = deployMailServer(
-      { settings, addresses: facts.addresses, keys: args.keys, programLogins: [] },
-      target,
-      [caddy],
+    // The firewall comes first: beside ufw, it opens the ports that certificates are issued through.
+    const ports = [...(CADDY.listens?.ports ?? []), ...publicMailPorts(host, settings)];
+    const guarded = settings.firewall ? [deployFirewall(settings.firewall, ports, target, args.after)] : args.after;
+    const caddy = deployRelease(caddyRelease(settings, facts.addresses, args.plan), target, guarded);
+
+    const sites = blogs.map(
+      (blog) => new GhostSite(`${host.hostname}-${blog.domain}`, { blog, target, after: [caddy] }, { parent: this }),
     );
-    this.lastRelease = retireOthers(servicesOn(host, settings), target, mail);
+    const programLogins = sites.flatMap((site) => site.mailLogins);
+    const mail = deployMailServer({ settings, addresses: facts.addresses, keys: args.keys, programLogins }, target, [
+      caddy,
+    ]);
+
+    const last = sites.length > 0 ? startSites(name, sites, deployDocker(blogs, target, [mail]), this) : mail;
+    this.lastRelease = retireOthers(servicesOn(host, settings), target, last);
     this.registerOutputs({});
   }
+}
+
+/** Starts the sites side by side. Returns a step that is done when they all are. */
+function startSites(name: string, sites: GhostSite[], engine: DockerEngine, parent: Host): pulumi.Resource {
+  const dependsOn = sites.map((site) => site.start(engine));
+  return new pulumi.Stash(`${name}-blogs`, { input: sites.length }, { parent, dependsOn });
 }

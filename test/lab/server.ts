@@ -9,6 +9,7 @@ import { createHost, type Entrance, type Host } from "./host.ts";
 import { SYSTEM_PATH } from "./machine.ts";
 import { ADDRESSES, connect, connectBehindNat, disconnect, RESOLV_CONF } from "./network.ts";
 import type { Debian } from "./packages.ts";
+import { ROOTS } from "./root-file-systems.ts";
 import { createSshKey } from "./ssh-keys.ts";
 import type { Tools } from "./tools.ts";
 import { waitUntil } from "./wait.ts";
@@ -29,6 +30,8 @@ export interface Server extends Host {
   ipv4: string;
   ipv6: string | undefined;
   hostKey: string;
+  /** Its /var/lib/docker, as this process sees it. */
+  dockerFolder: string;
   /** Shuts down in good order and boots again. Files survive; /run, firewall rules and links do not. */
   reboot(): Promise<void>;
 }
@@ -47,12 +50,13 @@ export async function startServer(provider: Provider, cachedRoot: string, option
   checkAddresses(options);
   const name = `server-${ipv4.split(".").at(-1)}`;
   const cgroup = path.join(enclosure.cgroup, name);
+  const dockerFolder = path.join(enclosure.dir, name);
   const host = createHost(ipv4, () => entranceTo(cgroup));
 
   async function boot(): Promise<void> {
     if (nat) await connectBehindNat(enclosure, name, options, tools.root);
     else await connect(enclosure, name, options, ADDRESSES.gateway);
-    const script = [path.join(PROGRAMS, "boot-server.sh"), name, root, path.join(enclosure.dir, name), cgroup];
+    const script = [path.join(PROGRAMS, "boot-server.sh"), name, root, dockerFolder, cgroup];
     await enclosure.startService(name, enclosure, ["unshare", "--mount", "sh", ...script], () =>
       host.run(["systemctl", "is-active", "multi-user.target", "ssh.service"]).then(allActive),
     );
@@ -68,10 +72,18 @@ export async function startServer(provider: Provider, cachedRoot: string, option
   }
 
   const root = await enclosure.mountOverlay(name, cachedRoot);
+  // The layers of the lab's container images are used where they lie.
+  await enclosure.run([
+    "sh",
+    "-c",
+    'mkdir -p "$1" && mount --bind -o ro "$0" "$1"',
+    ROOTS,
+    `${dockerFolder}/lab-cache`,
+  ]);
   const hostKey = await personalise(provider, enclosure.reach(root), name);
   fs.appendFileSync(path.join(enclosure.dir, "known_hosts"), `${[ipv4, ipv6].filter(Boolean).join(",")} ${hostKey}\n`);
   await boot();
-  return { ...host, ipv4, ipv6, hostKey, reboot };
+  return { ...host, ipv4, ipv6, hostKey, dockerFolder, reboot };
 }
 
 function allActive({ stdout }: { stdout: string }): boolean {

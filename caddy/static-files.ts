@@ -1,0 +1,39 @@
+// Reads the folder of a static site.
+import { readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
+import { join, resolve, sep } from "node:path";
+import { ExplainedError } from "../config/problems.ts";
+import type { Site } from "../config/sites.ts";
+import type { BulkFile } from "../host/release.ts";
+
+/** Where a site's files lie in Caddy's release. */
+export const staticFolder = ({ domain }: Site): string => `sites/${domain}`;
+
+// Hidden files are such things as .git and .env.
+const isPublic = (name: string): boolean => !name.startsWith(".") || name === ".well-known";
+
+function filesBelow(root: string, folder: string, published: string): BulkFile[] {
+  return readdirSync(folder)
+    .filter(isPublic)
+    .sort()
+    .flatMap((name) => {
+      const [file, path] = [join(folder, name), `${published}/${name}`];
+      if (!realpathSync(file).startsWith(root + sep)) throw new Error(`${file} is a link that leads out of it`);
+      const entry = statSync(file);
+      if (entry.isDirectory()) return filesBelow(root, file, path);
+      return entry.isFile() ? [{ path, content: readFileSync(file) }] : [];
+    });
+}
+
+export function staticFiles(site: Site): BulkFile[] {
+  if (!site.static) return [];
+  try {
+    const root = realpathSync(site.static);
+    if (`${process.cwd()}${sep}`.startsWith(join(root, sep))) throw new Error("it holds the stack's own settings");
+    const files = filesBelow(root, root, staticFolder(site));
+    if (files.length === 0) throw new Error("it has no files");
+    return files;
+  } catch (failure) {
+    const message = `The site of ${site.domain} cannot be made from ${resolve(site.static)}: ${(failure as Error).message}.`;
+    throw new ExplainedError(`${message} Build the site first, or correct site.static.`);
+  }
+}

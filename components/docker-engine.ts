@@ -1,0 +1,26 @@
+import * as docker from "@pulumi/docker";
+import * as pulumi from "@pulumi/pulumi";
+import type { Blog } from "../config/sites.ts";
+import { dockerRelease } from "../host/docker/release.ts";
+import { offerKeys, sshRoute } from "../host/docker/ssh-route.ts";
+import { deployRelease, type Target } from "./release.ts";
+
+export interface DockerEngine {
+  provider: docker.Provider;
+  /** Done when Docker runs. */
+  release: pulumi.Resource;
+}
+
+export function deployDocker(blogs: readonly Blog[], target: Target, after: pulumi.Resource[]): DockerEngine {
+  const { host, parent } = target;
+  const route = offerKeys(host, pulumi.runtime.isDryRun() ? "preview" : "up").then(
+    () => sshRoute(host),
+    (failure) => Promise.reject(new pulumi.RunError(failure.message)),
+  );
+  // Over ssh:// the provider connects only when it has work, so a preview needs no Docker.
+  const args = { host: route.then(({ host }) => host), sshOpts: route.then(({ sshOpts }) => sshOpts) };
+  return {
+    provider: new docker.Provider(`${host.hostname}-docker`, args, { parent }),
+    release: deployRelease(dockerRelease(blogs, host.user), target, after),
+  };
+}

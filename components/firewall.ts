@@ -1,0 +1,25 @@
+import * as pulumi from "@pulumi/pulumi";
+import type { FirewallSettings } from "../config/schema/web.ts";
+import { confirmInput, firewallRelease } from "../host/firewall/release.ts";
+import { deployRelease, remoteScript, type Target } from "./release.ts";
+
+/** Puts the rules on trial, then confirms them over a new connection. Returns that second step. */
+export function deployFirewall(
+  firewall: FirewallSettings,
+  ports: readonly number[],
+  target: Target,
+  after: pulumi.Resource[],
+): pulumi.Resource {
+  const { host, parent, memory } = target;
+  const name = `${host.hostname}-firewall-confirmation`;
+  const trial = deployRelease(firewallRelease(firewall, host.port, ports), target, after);
+  const confirmation = remoteScript(name, host, trial.stdout.apply(confirmInput), { parent });
+
+  const saidBefore = String(memory.outputsOf("command:remote:Command").get(name)?.stdout ?? "");
+  confirmation.stdout.apply((said) => {
+    for (const [warning] of said.matchAll(/(?<=^warning: ).*/gm)) {
+      if (!saidBefore.includes(warning)) pulumi.log.warn(warning, parent);
+    }
+  });
+  return confirmation;
+}

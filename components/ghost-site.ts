@@ -1,0 +1,133 @@
+import { randomUUID } from "node:crypto";
+import * as docker from "@pulumi/docker";
+import * as pulumi from "@pulumi/pulumi";
+import type { Blog } from "../config/sites.ts";
+import { STASH } from "../dns/memory.ts";
+import {
+  databaseEnvironment,
+  ghostEnvironment,
+  mailLogin,
+  type Passwords,
+  passwordsOf,
+  sendsThroughExim,
+} from "../host/docker/environment.ts";
+import { layoutOf } from "../host/docker/layout.ts";
+import { DOCKER, isBroken, passwordsInput, prepareInput } from "../host/docker/release.ts";
+import type { DockerEngine } from "./docker-engine.ts";
+import { databaseContainer, ghostContainer } from "./ghost-containers.ts";
+import type { ProgramLogin } from "./mail-server.ts";
+import { remoteScript, type Target } from "./release.ts";
+
+export interface GhostSiteArgs {
+  blog: Blog;
+  target: Target;
+  /** What must be done before the server is asked for the site's passwords. */
+  after: pulumi.Resource[];
+}
+
+/** One Ghost blog: passwords that stay on the server, then a network, a database and Ghost itself. */
+export class GhostSite extends pulumi.ComponentResource {
+  /** What Exim must accept before `start`. */
+  readonly mailLogins: ProgramLogin[];
+  private readonly name: string;
+  private readonly args: GhostSiteArgs;
+  private readonly vault: pulumi.Resource;
+  private readonly passwords: pulumi.Output<Passwords>;
+
+  constructor(name: string, args: GhostSiteArgs, opts?: pulumi.ComponentResourceOptions) {
+    super("mailstead:index:GhostSite", name, {}, opts);
+    const { blog, target, after } = args;
+    const options = { parent: this, dependsOn: after, additionalSecretOutputs: ["stdout"] };
+    const vault = remoteScript(`${name}-passwords`, target.host, passwordsInput(blog), options);
+
+    this.name = name;
+    this.args = args;
+    this.vault = vault;
+    this.passwords = pulumi.secret(vault.stdout).apply((printed) => passwordsOf(blog, printed));
+    const login = { name: mailLogin(blog), password: this.passwords.mail, domain: blog.domain };
+    this.mailLogins = sendsThroughExim(blog) ? [login] : [];
+    this.registerOutputs({});
+  }
+
+  /** Runs the containers. Returns the step that is done when Ghost answers. */
+  start({ provider, release }: DockerEngine): pulumi.Resource {
+    const { name, passwords } = this;
+    const { blog, target } = this.args;
+    const { hostname } = target.host;
+    const generation = this.recordGeneration();
+    const labels = [
+      { label: "mailstead.site", value: blog.domain },
+      { label: "mailstead.generation", value: generation },
+    ];
+    // When the site goes, the Docker release removes these. So a dead server cannot block destroy.
+    const onServer = { parent: this, provider, deletedWith: this.vault };
+
+    // Both are pulled before anything is stopped.
+    const pull = (purpose: string, image: string): docker.RemoteImage =>
+      new docker.RemoteImage(
+        `${name}-${purpose}`,
+        { name: image, keepLocally: true, pullTriggers: [generation] },
+        { ...onServer, dependsOn: release },
+      );
+    const [ghostImage, databaseImage] = [pull("ghost", blog.ghost.image), pull("database", blog.ghost.databaseImage)];
+    const prepared = remoteScript(`${name}-data`, target.host, prepareInput(blog, generation), {
+      parent: this,
+      dependsOn: [this.vault, ghostImage, databaseImage],
+    });
+    const after = (...others: pulumi.Resource[]): pulumi.CustomResourceOptions => ({
+      ...onServer,
+      deleteBeforeReplace: true,
+      dependsOn: [prepared, ...others],
+    });
+
+    const layout = layoutOf(blog);
+    const options = { "com.docker.network.bridge.name": layout.bridge };
+    const network = new docker.Network(name, { name: layout.network, labels, options }, after());
+    const database = new docker.Container(
+      `${name}-database`,
+      {
+        ...databaseContainer(blog, network.name),
+        image: databaseImage.imageId,
+        envs: passwords.apply((known) => databaseEnvironment(blog, known)),
+        labels,
+      },
+      after(),
+    );
+    const ghost = new docker.Container(
+      `${name}-ghost`,
+      {
+        ...ghostContainer(blog, network.name, hostname),
+        image: ghostImage.imageId,
+        envs: passwords.apply((known) => ghostEnvironment(blog, hostname, known)),
+        labels,
+      },
+      after(database),
+    );
+
+    const isNew = !target.memory.outputsOf("docker:index/container:Container").has(`${name}-ghost`);
+    if (isNew && !pulumi.runtime.isDryRun()) ghost.id.apply(() => pulumi.log.info(welcome(blog), this));
+    return ghost;
+  }
+
+  /**
+   * The provider sees neither a container that is gone nor one that an earlier stack left. A new generation
+   * replaces all of the site's, and marks any others as stale.
+   */
+  private recordGeneration(): string {
+    const { blog, target } = this.args;
+    const name = `${this.name}-generation`;
+    const last = target.memory.outputsOf(STASH).get(name)?.input;
+    const isSound = typeof last === "string" && !isBroken(blog, target.drift.get(DOCKER.service) ?? []);
+    const generation = isSound ? last : randomUUID();
+    new pulumi.Stash(name, { input: generation }, { parent: this });
+    return generation;
+  }
+}
+
+function welcome({ name, adminName = name }: Blog): string {
+  return [
+    `Ghost is running. Finish its set-up at https://${adminName}/ghost/ now: on a new blog, the first visitor there becomes the owner.`,
+    `Until DNS points here it has no certificate. To get in sooner, put ${adminName} in your hosts file and set site.directives to "tls internal".`,
+    "Signing in from a new device needs a code by mail. Until mail arrives, set site.ghost.deviceVerification to false.",
+  ].join("\n");
+}

@@ -1,0 +1,46 @@
+import type { Blog } from "../../config/sites.ts";
+import type { Service } from "../inspect.ts";
+import type { Release } from "../release.ts";
+import { scriptInput } from "../script.ts";
+import { linesOf, templatesIn } from "../templates.ts";
+import { layoutOf } from "./layout.ts";
+
+export const DOCKER: Service = { service: "docker" };
+
+const templates = templatesIn(new URL("templates/", import.meta.url));
+
+/** Docker itself, and the list of the sites whose containers may run. */
+export function dockerRelease(blogs: readonly Blog[], sshUser: string): Release {
+  const sites = blogs.map((blog) => [blog.domain, layoutOf(blog).ghostContainer, layoutOf(blog).databaseContainer]);
+  return {
+    ...DOCKER,
+    // `steps` installs Docker, as the distribution's package would remove one from Docker's own repository.
+    packages: [],
+    files: [
+      templates.script("steps"),
+      { path: "sites", content: linesOf(sites.map((fields) => fields.join(" "))) },
+      { path: "user", content: linesOf([sshUser]) },
+    ],
+  };
+}
+
+/** Whether what the server said of its Docker release means that this site's containers must be made anew. */
+export function isBroken({ domain }: Blog, drift: readonly string[]): boolean {
+  return drift.some((line) => line === "it is not installed" || line.startsWith(`${domain}: `));
+}
+
+/** What to send to get a site's passwords. */
+export function passwordsInput(blog: Blog): string {
+  return scriptInput(["switch", "ghost-passwords"], [layoutOf(blog).home]);
+}
+
+/** What to send before a site's containers are made or replaced. */
+export function prepareInput(blog: Blog, generation: string): string {
+  const { home, contentFolder, databaseFolder, databaseContainer } = layoutOf(blog);
+  const { image, databaseImage, adopt } = blog.ghost;
+  const folders = [home, contentFolder, databaseFolder];
+  return scriptInput(
+    ["switch", "ghost-prepare"],
+    [blog.domain, generation, ...folders, databaseContainer, `${image} ${databaseImage}`, adopt ? "adopted" : ""],
+  );
+}

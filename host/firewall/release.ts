@@ -1,0 +1,61 @@
+import type { FirewallSettings } from "../../config/schema/web.ts";
+import type { PortRange } from "../../config/web-values.ts";
+import { BRIDGE_PREFIX, SUBMISSION_PORT } from "../docker/layout.ts";
+import type { Service } from "../inspect.ts";
+import type { Release } from "../release.ts";
+import { scriptInput } from "../script.ts";
+import { templatesIn } from "../templates.ts";
+
+export const FIREWALL: Service = { service: "firewall" };
+
+const HTTP3_PORT = 443;
+const templates = templatesIn(new URL("templates/", import.meta.url));
+
+const single = (protocol: PortRange["protocol"], port: number): PortRange => ({ protocol, first: port, last: port });
+
+function spell(ranges: readonly PortRange[], protocol: PortRange["protocol"], dash: string): string[] {
+  const spelled = ranges
+    .filter((range) => range.protocol === protocol)
+    .sort((a, b) => a.first - b.first)
+    .map(({ first, last }) => (first === last ? `${first}` : `${first}${dash}${last}`));
+  return [...new Set(spelled)];
+}
+
+/** @param served The TCP ports of our services that the world must reach. */
+export function firewallRelease(firewall: FirewallSettings, sshPort: number, served: readonly number[]): Release {
+  const open = [...served.map((port) => single("tcp", port)), single("udp", HTTP3_PORT), ...firewall.allow];
+  const protocols = ["tcp", "udp"] as const;
+  const rules = templates.text("rules.nft", {
+    sshPort,
+    bridges: `${BRIDGE_PREFIX}*`,
+    submissionPort: SUBMISSION_PORT,
+    // A rule each, as nftables refuses a set whose ranges overlap.
+    admitted: [
+      ...firewall.trustedInterfaces.map((name) => `iifname "${name}" accept`),
+      ...protocols.flatMap((protocol) =>
+        spell(open, protocol, "-").map((ports) => `${protocol} dport ${ports} accept`),
+      ),
+    ].join("\n\t\t"),
+  });
+  const profiles = templates.text("ufw-profiles", {
+    ports: protocols.flatMap((protocol) => spell(open, protocol, ":").map((ports) => `${ports}/${protocol}`)).join("|"),
+    submissionPort: SUBMISSION_PORT,
+  });
+
+  return {
+    ...FIREWALL,
+    packages: ["nftables"],
+    files: [
+      { path: "rules.nft", content: rules },
+      { path: "system/etc/ufw/applications.d/mailstead", content: profiles },
+      templates.script("steps"),
+      templates.unit("mailstead-firewall.service"),
+    ],
+  };
+}
+
+/**
+ * What to send, over a new connection, to keep the rules that are on trial.
+ * @param installed What installing the release printed. It differs for each trial, so this is sent for each.
+ */
+export const confirmInput = (installed: string): string => scriptInput(["switch", "confirm-firewall"], [installed]);
