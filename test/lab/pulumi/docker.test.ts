@@ -1,0 +1,74 @@
+// The contract of the docker provider, over the stack's own SSH route, on Debian 13. Each test builds on the one before.
+import { copyFile } from "node:fs/promises";
+import path from "node:path";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { DATABASE_IMAGE } from "../../../config/schema/ghost.ts";
+import { host } from "../../../config/schema/host.ts";
+import { dockerRelease } from "../../../host/docker/release.ts";
+import { sshRoute } from "../../../host/docker/ssh-route.ts";
+import { installInput } from "../../../host/release.ts";
+import { shellCommand } from "../../../host/script.ts";
+import { HOST_KEY } from "../../config/example.ts";
+import { fillImageCache, provideImages } from "../images/images.ts";
+import { type Lab, startLab } from "../lab.ts";
+import type { Declared } from "./contract-program.ts";
+import { type ContractStack, createStack } from "./contract-stack.ts";
+
+const ENVS = ["MYSQL_DATABASE=a", "MYSQL_USER=a", "MYSQL_PASSWORD=a", "MYSQL_ROOT_PASSWORD=a"];
+
+let lab: Lab;
+let stack: ContractStack;
+
+beforeAll(async () => {
+  await fillImageCache(console.error);
+  lab = await startLab({ debian: 13 });
+  await provideImages(lab.server);
+  stack = await createStack(lab, "docker");
+  await copyFile(path.join(import.meta.dirname, "docker-program.ts"), `${lab.dir}/contracts/docker/index.ts`);
+});
+afterAll(() => lab?.stop());
+
+function declare(container: object = {}, hostKey = lab.server.hostKey): Declared {
+  return {
+    route: sshRoute(host.parse({ hostname: "a.test", address: lab.server.ipv6, user: "deploy", hostKey })),
+    image: { name: DATABASE_IMAGE },
+    container: {
+      name: "one",
+      envs: ENVS,
+      volumes: [{ hostPath: "/srv/data", containerPath: "/var/lib/mysql" }],
+      healthcheck: { tests: ["CMD", "mysqladmin", "ping", "--host=127.0.0.1"], interval: "1s", retries: 60 },
+      wait: true,
+      ...container,
+    },
+  } as Declared;
+}
+
+const inspect = async (format: string): Promise<string> =>
+  (await lab.server.run(["docker", "inspect", "-f", format, "one"])).stdout;
+
+test("a preview needs no Docker, and a server with another host key is refused", async () => {
+  expect((await stack.preview(declare())).problems).toEqual({});
+  expect((await stack.up(declare({}, HOST_KEY))).problems.image).toContain("Host key verification failed");
+});
+
+test("a local image needs no registry, and create waits until the container is healthy", async () => {
+  await lab.server.run(shellCommand("root"), { input: await installInput(dockerRelease([], "deploy")) });
+  expect((await stack.up(declare())).problems).toEqual({});
+  expect(await inspect("{{.State.Health.Status}}")).toBe("healthy");
+});
+
+test("a new health check is accepted and not applied", async () => {
+  const run = await stack.up(declare({ healthcheck: { tests: ["CMD", "true"] } }));
+  expect(run.steps.container).toEqual(["update"]);
+  expect(await inspect("{{.Config.Healthcheck.Test}}")).toContain("mysqladmin");
+});
+
+test("a changed variable replaces the container, deleting it first", async () => {
+  const run = await stack.up(declare({ envs: [...ENVS, "MORE=1"], wait: false }));
+  expect(run.steps.container).toEqual(["delete-replaced", "replace", "create-replacement"]);
+});
+
+test("without keepLocally, destroy removes the image too", async () => {
+  await stack.pulumi("destroy", "--yes", "--skip-preview");
+  expect((await lab.server.run("docker ps -aq; docker images -q mysql")).stdout).toBe("");
+});

@@ -1,0 +1,187 @@
+// Real Ghost, a real database and real Docker, through a blog's life. Each test builds on the one before.
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { fillImageCache, NEXT_GHOST_IMAGE, provideImages } from "../lab/images/images.ts";
+import { type Lab, startLab } from "../lab/lab.ts";
+import { up } from "../lab/owner.ts";
+import { waitUntil } from "../lab/wait.ts";
+import { openPorts, type Page, pointAtServer, visit } from "./web-visitor.ts";
+
+const HOME = "/var/lib/mailstead/ghost";
+const OWNER = { name: "Ann", email: "ann@example.net", password: "correct-horse-battery-7" };
+const BLOG = { port: 2368, activityPub: "127.0.0.1:8091", analytics: "127.0.0.1:8092" };
+const MOCK_UPSTREAMS = ':8091 {\nrespond "activitypub {host} {uri}"\n}\n:8092 {\nrespond "analytics {uri}"\n}';
+
+let lab: Lab;
+let login: object;
+let firstOutput: string;
+
+beforeAll(async () => {
+  await fillImageCache(console.error);
+  lab = await startLab({ debian: 12 });
+  await provideImages(lab.server);
+  await pointAtServer(lab, "example.org", "admin.example.org");
+
+  // The hardest way in for the docker provider: a sudo user, through a bastion, with a locked key that no agent has.
+  const key = await lab.operator.run('ssh-keygen -q -t ed25519 -N "open sesame" -f ~/key && cat ~/key.pub ~/key');
+  const [publicKey, ...lines] = key.stdout.split("\n");
+  await lab.server.run("cat >/home/deploy/.ssh/authorized_keys", { input: `${publicKey}\n` });
+  const bastion = { address: lab.server.ipv4, hostKey: lab.server.hostKey, user: "deploy" };
+  login = { user: "deploy", privateKey: `${lines.join("\n")}\n`, privateKeyPassword: "open sesame", bastion };
+});
+afterAll(() => lab?.stop());
+
+function configure(com?: object, org?: object): void {
+  const config = lab.baseConfig();
+  const [first, second] = config["mailstead:domains"];
+  lab.configure({
+    ...config,
+    "mailstead:hosts": [{ ...config["mailstead:hosts"][0], ...login }],
+    "mailstead:caddy": MOCK_UPSTREAMS,
+    "mailstead:domains": [
+      { ...first, ...(com && { site: { ghost: com } }) },
+      { ...second, ...(org && { site: { ghost: org, www: false } }) },
+    ],
+  });
+}
+
+const onServer = async (command: string): Promise<string> => (await lab.server.run(command)).stdout;
+const passwordsOf = async (domain: string): Promise<string[]> =>
+  (await onServer(`cat ${HOME}/${domain}/passwords`)).split(" ");
+const postIsThere = async (): Promise<boolean> =>
+  (await visit(lab, "https://example.com/first/")).body.includes("First post");
+
+function admin(name: string, path: string, body?: object): Promise<Page> {
+  const session = ["-b", "/tmp/cookies", "-c", "/tmp/cookies", "-H", `Origin: https://${name}`];
+  return visit(
+    lab,
+    `https://${name}/ghost/api/admin/${path}`,
+    ...session,
+    ...(body ? ["--json", JSON.stringify(body)] : []),
+  );
+}
+
+test("the first preview needs no Docker, and up brings the blog online", async () => {
+  configure(BLOG);
+  expect((await lab.operator.run("pulumi preview")).stdout).toContain("docker:index:Container");
+  expect((await lab.server.run("command -v docker", { reject: false })).stdout).toBe("");
+
+  firstOutput = (await up(lab)).all;
+  expect(firstOutput).toContain("https://example.com/ghost/");
+  expect(firstOutput).toContain("deviceVerification");
+
+  const home = await visit(lab, "https://example.com/", "--compressed");
+  expect(home.body).toContain('content="Ghost 6');
+  expect(home.headers).toMatch(/content-encoding: (gzip|zstd|br)/);
+  expect(home.headers).toContain("strict-transport-security");
+  expect((await visit(lab, "https://www.example.com/a?b")).headers).toContain("location: https://example.com/a?b");
+  expect(await onServer("cat /var/log/caddy/example.com.log")).toContain('"uri":"/"');
+});
+
+test("ActivityPub and analytics requests go to their own services", async () => {
+  for (const path of ["/.ghost/activitypub/x", "/.well-known/webfinger?resource=a", "/.well-known/nodeinfo"]) {
+    expect((await visit(lab, `https://example.com${path}`)).body).toBe(`activitypub example.com ${path}`);
+  }
+  expect((await visit(lab, "https://example.com/.ghost/analytics/api/hit?a=1")).body).toBe("analytics /api/hit?a=1");
+});
+
+test("the owner writes a post, and a staff invitation passes SPF, DKIM and DMARC", async () => {
+  // The timer would do this within a minute.
+  await waitUntil("Exim has its certificate", () =>
+    lab.server.run(`systemctl start mailstead-certificates &&
+      openssl x509 -noout -issuer -in /var/lib/mailstead/certificates/mailstead.example.com.pem | grep Pebble`),
+  );
+  expect(
+    await admin("example.com", "authentication/setup/", { setup: [{ ...OWNER, blogTitle: "Com" }] }),
+  ).toMatchObject({ status: 201 });
+  expect(await admin("example.com", "session/", { username: OWNER.email, password: OWNER.password })).toMatchObject({
+    status: 201,
+  });
+  await admin("example.com", "posts/", { posts: [{ title: "First post", slug: "first", status: "published" }] });
+  expect(await postIsThere()).toBe(true);
+
+  const { roles } = JSON.parse((await admin("example.com", "roles/")).body);
+  const role = roles.find(({ name }: { name: string }) => name === "Editor");
+  expect(
+    await admin("example.com", "invites/", { invites: [{ email: "bob@example.net", role_id: role.id }] }),
+  ).toMatchObject({ status: 201 });
+  expect(await lab.receiver.waitFor(({ rcptTo }) => rcptTo.includes("bob@example.net"))).toMatchObject({
+    spf: "pass",
+    dkim: [{ result: "pass", domain: "example.com" }],
+    dmarc: "pass",
+  });
+});
+
+test("only the intended ports answer, and the passwords stay secret", async () => {
+  for (const address of [lab.server.ipv4, `${lab.server.ipv6}`]) {
+    expect(await openPorts(lab, address, [22, 25, 80, 443, 587, 2019, 2368, 3306, 8091])).toEqual([22, 25, 80, 443]);
+  }
+  expect(await onServer("docker port ghost-example.com; docker port mysql-example.com")).toBe(
+    "2368/tcp -> 127.0.0.1:2368",
+  );
+
+  const passwords = await passwordsOf("example.com");
+  const visible = firstOutput + (await lab.operator.run("pulumi stack export")).stdout + (await onServer("ps axww"));
+  expect(passwords.filter((password) => !visible.includes(password))).toHaveLength(3);
+  expect(await onServer("docker inspect ghost-example.com")).not.toContain(passwords[1]);
+  expect(await onServer(`stat -c %a ${HOME}/example.com`)).toBe("700");
+});
+
+test("a second up changes and restarts nothing", async () => {
+  const starts =
+    "docker inspect -f '{{.State.StartedAt}}' $(docker ps -q); systemctl show -p InvocationID caddy exim4 docker";
+  const before = await onServer(starts);
+  await up(lab, "--expect-no-changes");
+  expect(await onServer(starts)).toBe(before);
+});
+
+test("a new image replaces the container after a dump, and a second blog moves in", async () => {
+  const ids = async () =>
+    (await onServer("docker inspect -f '{{.Id}}' ghost-example.com mysql-example.com")).split("\n");
+  const [ghost, database] = await ids();
+  configure({ ...BLOG, image: NEXT_GHOST_IMAGE }, { admin: "admin", activityPub: false });
+  await up(lab);
+
+  expect(await ids()).toEqual([expect.not.stringContaining(`${ghost}`), database]);
+  expect(await onServer(`zgrep -c 'First post' ${HOME}/example.com/dumps/*.sql.gz`)).toMatch(/^[1-9]/);
+  expect(await postIsThere()).toBe(true);
+
+  expect((await visit(lab, "https://example.org/ghost/")).headers).toContain(
+    "location: https://admin.example.org/ghost/",
+  );
+  const setup = [{ ...OWNER, blogTitle: "The other blog" }];
+  expect(await admin("admin.example.org", "authentication/setup/", { setup })).toMatchObject({ status: 201 });
+});
+
+test("the post survives destroy and a new stack, in which a ghost-docker installation is adopted", async () => {
+  await lab.operator.run("pulumi destroy --yes --skip-preview");
+
+  // The second blog's data plays the installation.
+  const [databasePassword, databaseRootPassword] = await passwordsOf("example.org");
+  await onServer(`docker stop ghost-example.org && docker stop mysql-example.org && mkdir -p /opt/ghost &&
+    mv ${HOME}/example.org/{content,mysql} /opt/ghost && rm -r ${HOME}/example.org`);
+  const adopt = {
+    contentFolder: "/opt/ghost/content",
+    databaseFolder: "/opt/ghost/mysql",
+    databasePassword,
+    databaseRootPassword,
+  };
+  configure({ ...BLOG, image: NEXT_GHOST_IMAGE }, { adopt, activityPub: false });
+  await up(lab);
+
+  expect(await postIsThere()).toBe(true);
+  expect((await visit(lab, "https://example.org/")).body).toContain("The other blog");
+  expect(await onServer(`ls ${HOME}/example.org/dumps`)).toMatch(/^\w+\.tar\.gz$/);
+});
+
+test("removing a blog removes its containers and keeps its data", async () => {
+  configure({ ...BLOG, image: NEXT_GHOST_IMAGE });
+  await up(lab);
+  expect(await onServer("docker ps -a --format '{{.Names}}' | sort")).toBe("ghost-example.com\nmysql-example.com");
+  expect(await onServer("ls /opt/ghost/mysql/ghost")).toContain("posts");
+});
+
+test("the post and the firewall are back after a reboot", async () => {
+  await lab.server.reboot();
+  await waitUntil("the post is back", postIsThere, { seconds: 90 });
+  expect(await openPorts(lab, lab.server.ipv4, [443, 8091])).toEqual([443]);
+});
