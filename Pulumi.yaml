@@ -1,6 +1,6 @@
 name: mailstead
 description: A mail and web host whose mail passes SPF, DKIM and DMARC
-requiredPulumiVersion: ">=3.219.0"
+requiredPulumiVersion: ">=3.226.0"
 main: index.ts
 runtime:
   name: nodejs

@@ -17,7 +17,7 @@ function decode(bytes: Buffer): string {
   const encoding = { fffe: "utf-16le", feff: "utf-16be" }[mark] ?? "utf-8";
   const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
   if (text.includes("\0")) throw new TypeError("not text");
-  return text;
+  return text.replace(/\r\n?/g, "\n");
 }
 
 function syntaxProblem(error: YAMLError, text: string, lines: LineCounter): Problem {
@@ -28,6 +28,13 @@ function syntaxProblem(error: YAMLError, text: string, lines: LineCounter): Prob
       ? `"${key}" is set twice in one block. Keep one.`
       : `${error.message}. Check the indentation and the quotes there.`;
   return { path: [`line ${line}`], message };
+}
+
+/** These look like spaces, and the parser reports them as something else. */
+function wrongSpace(text: string): Problem | undefined {
+  const index = text.split("\n").findIndex((line) => /^ *[\t\u00a0]|^[^#"']*[:-]\u00a0/.test(line));
+  const message = "has a tab or a no-break space where YAML needs ordinary spaces. Type them again.";
+  return index < 0 ? undefined : { path: [`line ${index + 1}`], message };
 }
 
 const sealSecrets = (_key: unknown, value: unknown): unknown =>
@@ -48,7 +55,9 @@ export function parseStackFile(bytes: Buffer, source: string): Settings {
   const lineCounter = new LineCounter();
   const document = parseDocument(text, { lineCounter, prettyErrors: false, merge: true, logLevel: "error" });
   const problems = document.errors.map((error) => syntaxProblem(error, text, lineCounter));
-  if (document.errors.some((error) => error.code !== "DUPLICATE_KEY")) throw new ConfigError(source, problems);
+  // What follows the first syntax error is mostly its echo.
+  const broken = problems.find((_, index) => document.errors[index]?.code !== "DUPLICATE_KEY");
+  if (broken) throw new ConfigError(source, [wrongSpace(text) ?? broken]);
 
   let file: unknown;
   try {

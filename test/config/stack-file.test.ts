@@ -38,6 +38,7 @@ const CLEAN = `config:
 test.each([
   ["a byte-order mark", `\ufeff${CLEAN}`],
   ["CRLF", CLEAN.replaceAll("\n", "\r\n")],
+  ["CR alone", CLEAN.replaceAll("\n", "\r")],
   ["UTF-16", Buffer.from(`\ufeff${CLEAN}`, "utf16le")],
   ["capitals and a final dot", CLEAN.replace("name: example.com", "name: Example.COM.").replace("gcp", "GCP")],
   ["stray spaces", CLEAN.replace(/(ops@example.com|192.0.2.10|gcp)/g, '" $1\u00a0"')],
@@ -130,7 +131,9 @@ test.each([
 
 test.each([
   ["", 'no settings under "config:"'],
-  ["config:\n\ta: 1", "line 2: Tabs are not allowed"],
+  ["config:\n\ta: 1", "line 2: has a tab"],
+  [CLEAN.replace("port: ", "port:\u00a0"), "line 8: has a tab or a no-break space"],
+  [CLEAN.replace("}", ""), "Check the indentation and the quotes"],
   [Buffer.from([0x63, 0xe9, 0x3a]), "not UTF-8"],
   [`${CLEAN}mailstead:prefix: mx`, 'mailstead:prefix: is outside "config:"'],
   [`${CLEAN}#${" ".repeat(1 << 20)}`, "larger than the limit of 1 MB"],
