@@ -32,7 +32,7 @@ export const DNS_FAILURE_FIX =
 
 const ROUNDS = 2;
 const MAX_ALIASES = 8;
-const inFlight = pLimit(32);
+const MAX_IN_FLIGHT = 32;
 
 function valueIn(record: ResourceRecord): string {
   switch (record.type) {
@@ -71,7 +71,7 @@ export async function queryServers(
 ): Promise<Answer> {
   const reasons = new Set<string>();
   for (const server of Array.from({ length: ROUNDS }, () => servers).flat()) {
-    const reply = await inFlight(() => ask(server, name, type, timeoutMs)).catch((failure: Error) => failure);
+    const reply = await ask(server, name, type, timeoutMs).catch((failure: Error) => failure);
     const reason = reply instanceof Error ? reply.message : whyUseless(reply);
     if (reason === undefined) return readReply(reply as Reply, name, type);
     reasons.add(`${serverLabel(server)}: ${reason}`);
@@ -94,11 +94,26 @@ const fitsInDns = (name: string): boolean => name.length <= 253 && /^([^.]{1,63}
 /** A resolver that follows CNAMEs and asks each question once, so that one plan sees one state of DNS. */
 export function resolverFrom(lookUp: Resolver["query"]): Resolver {
   const asked = new Map<string, Promise<Answer>>();
+  const inFlight = pLimit(MAX_IN_FLIGHT);
+  let [answers, failures] = [0, 0];
+
+  async function askOnce(name: string, type: RecordType): Promise<Answer> {
+    // With DNS down altogether, a thousand domains would otherwise time out one after another.
+    if (answers === 0 && failures >= MAX_IN_FLIGHT) throw new DnsFailure(name, type, "no other question was answered");
+    try {
+      const answer = await lookUp(name, type);
+      answers += 1;
+      return answer;
+    } catch (failure) {
+      failures += 1;
+      throw failure;
+    }
+  }
 
   async function follow(name: string, type: RecordType, hops: number): Promise<Answer> {
     if (!fitsInDns(name)) return { values: [] };
     if (hops > MAX_ALIASES) throw new DnsFailure(name, type, "its CNAMEs go round in a loop");
-    const pending = asked.get(`${name} ${type}`) ?? lookUp(name, type);
+    const pending = asked.get(`${name} ${type}`) ?? inFlight(askOnce, name, type);
     asked.set(`${name} ${type}`, pending);
     const answer = await pending;
     if (answer.alias === undefined) return answer;

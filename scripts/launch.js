@@ -1,7 +1,6 @@
 // Runs a command with a recent enough Node and the locked packages, installing either if missing.
 // Every npm script starts here, so this file is plain JavaScript that old versions of Node can run.
 import { spawn, spawnSync } from "node:child_process";
-import { createHash } from "node:crypto";
 import fs from "node:fs";
 import os from "node:os";
 import path from "node:path";
@@ -44,14 +43,16 @@ function fallbackNodeFolder() {
   return path.join(home, "node_modules", "node", "bin");
 }
 
+function packagesIn(lockFile) {
+  const file = path.join(root, lockFile);
+  return fs.existsSync(file) ? JSON.parse(fs.readFileSync(file, "utf8")).packages : {};
+}
+
 function installPackages() {
-  const stamp = path.join(root, "node_modules", ".lock-digest");
-  const digest = createHash("sha256")
-    .update(fs.readFileSync(path.join(root, "package-lock.json")))
-    .digest("hex");
-  if (fs.existsSync(stamp) && fs.readFileSync(stamp, "utf8") === digest) return;
-  npm("packages", ["ci", "--include=dev"], root);
-  fs.writeFileSync(stamp, digest);
+  // npm writes this when it has finished installing.
+  const installed = packagesIn("node_modules/.package-lock.json");
+  const isMissing = ([name, { version, optional }]) => name !== "" && !optional && installed[name]?.version !== version;
+  if (Object.entries(packagesIn("package-lock.json")).some(isMissing)) npm("packages", ["ci", "--include=dev"], root);
 }
 
 const nodeFolder = runsTypeScript() ? path.dirname(process.execPath) : fallbackNodeFolder();

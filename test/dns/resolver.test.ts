@@ -45,6 +45,16 @@ test("NXDOMAIN is absent, and the next server is asked when one fails", async ()
   expect((await resolver.query("example.com", "TXT")).values).toEqual([]);
 });
 
+test("when nothing answers at all, later questions fail without being asked", async () => {
+  const world = new World();
+  const names = Array.from({ length: 1000 }, (_, index) => `d${index}.test`);
+  world.failing = new Set(names);
+  const resolver = world.resolver();
+  const results = await Promise.allSettled(names.map((name) => resolver.query(name, "TXT")));
+  expect(results.filter(({ status }) => status === "rejected")).toHaveLength(1000);
+  expect(world.asked.length).toBeLessThan(100);
+});
+
 test("CNAMEs are followed, but not in circles", async () => {
   const world = new World({
     "a.test CNAME": "b.test",
