@@ -10,6 +10,9 @@ import type { Tools } from "./tools.ts";
 import { createZoneStore, ROOT_ZONE } from "./zone-store.ts";
 import { zonesSocket } from "./zones.ts";
 
+/** A zone made under this name is signed. The root is not, so a resolver must be given its key. */
+export const SIGNED_ZONE = "signed.test";
+
 const { nameserver, resolver } = ADDRESSES;
 
 export async function startDns(enclosure: Enclosure, tools: Tools): Promise<void> {
@@ -63,6 +66,8 @@ function zoneFile(dir: string, zone: string): string {
 }
 
 function knotConfig(dir: string, zones: string[]): string {
+  const entry = (zone: string) =>
+    `  - domain: ${zone}\n    file: ${zoneFile(dir, zone)}\n    dnssec-signing: ${zone === SIGNED_ZONE ? "on" : "off"}\n`;
   return `server:
   listen: [${nameserver.ipv4}, ${nameserver.ipv6}]
   rundir: ${dir}
@@ -79,7 +84,7 @@ template:
     zonefile-sync: -1
     journal-content: none
 zone:
-${zones.map((zone) => `  - domain: ${zone}\n    file: ${zoneFile(dir, zone)}\n`).join("")}`;
+${zones.map(entry).join("")}`;
 }
 
 function unboundConfig(): string {

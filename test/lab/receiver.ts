@@ -15,6 +15,10 @@ export interface ReceivedMessage {
   clientAddress: string;
   helo: string;
   tls: boolean;
+  /** 25, or as a smarthost 587 (LOGIN) or 465 (PLAIN). */
+  port: number;
+  /** The user and password that a smarthost was given, with a space between. */
+  login?: string;
   subject: string;
   raw: string;
   spf: string;

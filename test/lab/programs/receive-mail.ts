@@ -3,7 +3,7 @@
 import fs from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { authenticate } from "mailauth";
-import { SMTPServer, type SMTPServerSession } from "smtp-server";
+import { SMTPServer, type SMTPServerOptions, type SMTPServerSession } from "smtp-server";
 import type { ReceivedMessage } from "../receiver.ts";
 
 const [inbox = "", certificate = "", key = ""] = process.argv.slice(2);
@@ -34,6 +34,8 @@ async function judge(message: Buffer, session: SMTPServerSession): Promise<Recei
     clientAddress,
     helo,
     tls: session.secure,
+    port: session.localPort,
+    login: session.user || undefined,
     subject: header.replace(/\r\n(?=[ \t])/g, "").match(/^subject:[ \t]*(.*)/im)?.[1] ?? "",
     raw,
     spf: spf ? spf.status.result : "none",
@@ -45,11 +47,10 @@ async function judge(message: Buffer, session: SMTPServerSession): Promise<Recei
   };
 }
 
-const server = new SMTPServer({
+const options: SMTPServerOptions = {
   name: "receiver.lab.test",
   cert: fs.readFileSync(certificate),
   key: fs.readFileSync(key),
-  disabledCommands: ["AUTH"],
   disableReverseLookup: true,
   onRcptTo({ address }, _session, done) {
     const refusal = REFUSALS.get(address.replace(/@[^@]*$/, "").toLowerCase());
@@ -60,7 +61,22 @@ const server = new SMTPServer({
       .then(async (message) => fs.appendFileSync(inbox, `${JSON.stringify(await judge(message, session))}\n`))
       .then(() => done(), done);
   },
-});
-// One client's broken connection must not end the server.
-server.on("error", console.error);
-server.listen(25, "::", () => fs.writeFileSync(inbox, ""));
+};
+
+function listen(port: number, more: SMTPServerOptions): Promise<void> {
+  const server = new SMTPServer({ ...options, ...more });
+  // One client's broken connection must not end the server.
+  server.on("error", console.error);
+  return new Promise((resolve) => server.listen(port, "::", resolve));
+}
+
+// As a smarthost it takes any login, and notes it.
+const onAuth: SMTPServerOptions["onAuth"] = ({ username, password }, _session, done) =>
+  done(null, { user: `${username} ${password}` });
+
+await Promise.all([
+  listen(25, { disabledCommands: ["AUTH"] }),
+  listen(587, { onAuth, authMethods: ["LOGIN"] }),
+  listen(465, { onAuth, authMethods: ["PLAIN"], secure: true }),
+]);
+fs.writeFileSync(inbox, "");

@@ -1,0 +1,123 @@
+// One lab for each Debian, taken from a server that only sends to a pair that does everything.
+import fs from "node:fs";
+import path from "node:path";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { type Lab, startLab } from "../lab/lab.ts";
+import { send, up } from "../lab/owner.ts";
+import type { Server } from "../lab/server.ts";
+import { arrived, awaitCertificates, delivered, logged, panicLog, publish, swaks } from "./mail/clients.ts";
+import { defersWithoutScanners, filtersMail, teachScanners } from "./mail/filtering.ts";
+import { keepsLimits, tightLimits } from "./mail/limits.ts";
+import { receivesMail } from "./mail/receiving.ts";
+import { neverRelays, resistsSmuggling } from "./mail/relaying.ts";
+import { honoursDane, prepareDane, routesMail } from "./mail/routing.ts";
+import { mailSettings, relay } from "./mail/settings.ts";
+import { takesSubmissions } from "./mail/submission.ts";
+
+describe.each([12, 13] as const)("Debian %i", (debian) => {
+  let lab: Lab;
+  const current = () => lab;
+  const writeAliases = (text: string) => fs.writeFileSync(path.join(lab.operator.projectDir, "aliases.txt"), text);
+  const daemon = async () => (await lab.server.run("grep -c 'daemon started' /var/log/exim4/mainlog")).stdout;
+
+  function expectsNoPanic(): void {
+    test("the panic log is empty", async () => expect(await panicLog(lab.server)).toBe(""));
+  }
+
+  beforeAll(async () => {
+    lab = await startLab({ debian });
+    await lab.server.run(
+      "ip link add docker0 type bridge && ip address add 172.17.0.1/16 dev docker0 && ip link set docker0 up",
+    );
+    await publish(lab, "example.net", "TXT", '"v=spf1 mx ip4:192.0.2.66 -all"');
+  });
+  afterAll(() => lab?.stop());
+
+  describe("a server that only sends", () => {
+    beforeAll(() => up(lab));
+    neverRelays(current);
+
+    test("listens for mail on port 25 alone", async () => {
+      const { stdout } = await lab.server.run("ss -Hltn");
+      expect([...new Set(stdout.match(/(?<=:)(25|143|465|587|783|993|3310|8461)\b(?!:)/g))]).toEqual(["25"]);
+    });
+    expectsNoPanic();
+  });
+
+  describe("a server that receives", () => {
+    beforeAll(async () => {
+      await teachScanners(lab);
+      writeAliases('\ufeff# Staff\r\n"John Doe": ann,\r\n\tBob@Example.com\r\n');
+      lab.configure({ ...lab.baseConfig(), ...mailSettings });
+      await up(lab);
+      await awaitCertificates(lab);
+    });
+    neverRelays(current);
+    resistsSmuggling(current);
+    receivesMail(current);
+    filtersMail(current);
+    takesSubmissions(current);
+    routesMail(current);
+
+    test("100,000 aliases go live with no reload, nothing else changes, and the state stays small", async () => {
+      const before = await daemon();
+      writeAliases(Array.from({ length: 100_000 }, (_, index) => `member${index}: bob\n`).join(""));
+      const { stdout } = await up(lab);
+      expect(stdout).not.toMatch(/dovecot|clamav|spamassassin/);
+      expect(await daemon()).toBe(before);
+      await delivered(lab, "bob", (await swaks(lab, { to: "member99999@example.com" })).subject);
+      expect((await lab.operator.run("pulumi stack export")).stdout.length).toBeLessThan(1_000_000);
+    });
+    defersWithoutScanners(current);
+  });
+
+  describe("two servers behind a smarthost", () => {
+    let second: Server;
+    beforeAll(async () => {
+      [second] = await Promise.all([lab.addServer({ ipv4: "192.0.2.11" }), prepareDane(lab)]);
+      writeAliases("");
+      const base = lab.baseConfig();
+      const host = { hostname: "backup.example.com", address: second.ipv4, hostKey: second.hostKey };
+      const direct = { name: "direct", recipientDomains: "*.signed.test", smarthost: false };
+      lab.configure({
+        ...base,
+        ...mailSettings,
+        "mailstead:hosts": [...base["mailstead:hosts"], host],
+        "mailstead:inbound": {},
+        "mailstead:outbound": { smarthost: relay(587), dane: true, routes: [direct] },
+        "mailstead:limits": tightLimits,
+      });
+      const resolverFile = "/etc/unbound/unbound.conf.d/lab.conf";
+      const { stdout: input } = await lab.server.run(["cat", resolverFile]);
+      await second.run(`install -D -m 644 /dev/stdin ${resolverFile}`, { input: `${input}\n` });
+      await up(lab);
+    });
+    neverRelays(current);
+
+    test("our own mail and forwarded mail go through the smarthost", async () => {
+      expect(await send(lab, { from: "app@example.org" })).toMatchObject({ port: 587, dkim: [{ result: "pass" }] });
+      const { subject } = await swaks(lab, { to: "away@example.com" });
+      expect(await arrived(lab, subject)).toMatchObject({ port: 587, dkim: [] });
+    });
+
+    test("the second server knows the recipients, and passes their mail to the first", async () => {
+      expect((await lab.zones.get("example.com", "MX"))?.rrdatas).toContain("20 backup.example.com.");
+      expect((await swaks(lab, { to: "unknown@example.com", server: second.ipv4 })).refusal).toMatch(/^550/);
+      const { subject } = await swaks(lab, { to: "team@example.com", server: second.ipv4 });
+      const message = await delivered(lab, "bob", subject);
+      expect(message.match(/^Authentication-Results: .*\n.*/gm)).toEqual([
+        expect.stringMatching(/backup.*\n.*spf=pass/),
+      ]);
+      await logged(lab, "<= stranger@example.net .*192.0.2.11");
+      expect(await panicLog(second)).toBe("");
+    });
+
+    test("services that are no longer asked for are switched off", async () => {
+      const { stdout } = await lab.server.run("systemctl is-enabled spamd postfix-mta-sts-resolver", { reject: false });
+      expect(stdout).toBe("disabled\ndisabled");
+    });
+    honoursDane(current);
+    keepsLimits(current);
+    expectsNoPanic();
+  });
+});
