@@ -11,7 +11,7 @@ export interface Row {
   place: string;
 }
 
-const COLUMN_TITLE =
+const KEY_TITLE =
   /^((alias|source|sender|host|name|e-?mail|ip|local)[ _-]?(address|name|part)?(e?s)?|address(es)?|from|key|network|range|domain)$/i;
 const TARGET_TITLE =
   /^(targets?|destinations?|to|goto|forwards?([ _-]?to)?|recipients?|address(es)?|values?|e-?mail)$/i;
@@ -33,7 +33,7 @@ function aliasRows(text: string, file: string, keysOnly: boolean): Row[] {
     if (line === "") continue;
     const last = rows.at(-1);
     // An address has no colon, so an indented "name:" can only be a new entry.
-    if (last && !keysOnly && /^\s+(?![^\s:"]+:)/.test(line)) {
+    if (last && !keysOnly && /^\s+(?!(?:"[^"]*"|[^\s:"]+):)/.test(line)) {
       last.values.push(line);
       continue;
     }
@@ -43,26 +43,38 @@ function aliasRows(text: string, file: string, keysOnly: boolean): Row[] {
   return rows;
 }
 
-function csvRows(text: string, file: string): Row[] {
-  const rows: Row[] = [];
+/** The columns that a row of titles names, if `cells` is one. Columns with other titles are notes. */
+function titledColumns(cells: readonly string[], keysOnly: boolean): { key: number; values: number[] } | undefined {
+  const key = cells.findIndex((cell) => KEY_TITLE.test(cell));
+  const values = cells.flatMap((cell, index) =>
+    index !== key && TARGET_TITLE.test(cell.replace(/\s*\d+$/, "")) ? index : [],
+  );
+  const isTitles = key >= 0 && (keysOnly || values.length > 0) && !cells.some((cell) => cell.includes("@"));
+  return isTitles ? { key, values } : undefined;
+}
+
+function csvRows(text: string, file: string, keysOnly: boolean): Row[] {
+  const records: { cells: string[]; place: string }[] = [];
   // Excel may name the delimiter on a first line.
   const body = text.replace(/^"?sep=."?$/im, "");
   parse(body, {
-    delimiter: [",", ";", "\t"],
+    delimiter: /[,;\t]/.exec(body.replace(/"[^"]*"|^#.*/gm, ""))?.[0] ?? ",",
     comment: "#",
     comment_no_infix: true,
     relax_column_count: true,
     trim: true,
-    on_record: (cells: string[], { lines }) => {
-      const [key = "", ...values] = cells.map((cell) => cell.trim());
-      if (cells.some((cell) => cell.trim())) rows.push({ key, values, place: `${file} line ${lines}` });
+    on_record: (record: string[], { lines }) => {
+      const cells = record.map((cell) => cell.trim());
+      if (cells.some(Boolean)) records.push({ cells, place: `${file} line ${lines}` });
       return null;
     },
   });
-  const [first] = rows;
-  const isTitles = first && COLUMN_TITLE.test(first.key) && !first.values.some((cell) => cell.includes("@"));
-  const [second] = first?.values ?? [];
-  return isTitles && (!second || TARGET_TITLE.test(second.replace(/\s*\d+$/, ""))) ? rows.slice(1) : rows;
+  const columns = titledColumns(records[0]?.cells ?? [], keysOnly);
+  return records.slice(columns ? 1 : 0).map(({ cells, place }) => ({
+    key: cells[columns?.key ?? 0] ?? "",
+    values: columns?.values.map((index) => cells[index] ?? "") ?? cells.slice(1),
+    place,
+  }));
 }
 
 /** @param keysOnly The file is a list, whose entries may hold colons. */
@@ -70,7 +82,7 @@ export function readTable(file: string, keysOnly = false): Row[] {
   try {
     const text = decode(readFileSync(file));
     if (text.includes("\0")) throw new ExplainedError(`${file} is not text. Save it as UTF-8.`);
-    return /\.[ct]sv$/i.test(file) ? csvRows(text, file) : aliasRows(text, file, keysOnly);
+    return /\.[ct]sv$/i.test(file) ? csvRows(text, file, keysOnly) : aliasRows(text, file, keysOnly);
   } catch (failure) {
     if (failure instanceof CsvError) throw new ExplainedError(`${file} is not valid CSV. ${failure.message}`);
     const { code } = failure as NodeJS.ErrnoException;

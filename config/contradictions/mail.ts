@@ -118,6 +118,12 @@ function routeProblems({ outbound }: Rest): Problem[] {
   ];
 }
 
+function idleChecks({ inbound }: Rest, domains: DomainSettings[]): Problem[] {
+  const isSet = Object.values(inbound).some((value) => (Array.isArray(value) ? value.length > 0 : value));
+  const message = 'has no effect until a domain has mail: "receive". Set that, or delete it.';
+  return broken([], [[isSet && !domains.some(receivesMail), ["inbound"], message]]);
+}
+
 function settingRules({ inbound: { spam }, limits, delivery }: Rest): Rule[] {
   const { connections = 20, connectionsPerHost = 0 } = limits;
   return [
@@ -141,7 +147,9 @@ export function mailContradictions({ rest, domains }: Entries): Problem[] {
   const known = domains.filter((domain) => domain !== undefined);
   return [
     ...ofDomains,
-    ...(known.length === domains.length ? [...accountProblems(rest, known), ...deadEnds(rest, known)] : []),
+    ...(known.length === domains.length
+      ? [...accountProblems(rest, known), ...deadEnds(rest, known), ...idleChecks(rest, known)]
+      : []),
     ...routeProblems(rest),
     ...broken([], settingRules(rest)),
     ...firstOf(["inbound", "blockedHostFiles"], blockedHosts(rest.inbound).faults),

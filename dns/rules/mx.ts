@@ -1,5 +1,6 @@
 import { receivesMail } from "../../config/aliases.ts";
 import type { DomainSettings } from "../../config/schema/domain.ts";
+import { NULL_MX } from "../mx.ts";
 import { warning } from "../record.ts";
 import type { Planning, Rule } from "./rule.ts";
 
@@ -10,8 +11,9 @@ const ourMx = ({ hosts }: Planning): string[] => hosts.map(({ hostname }, index)
 export async function plannedMx(domain: DomainSettings, planning: Planning): Promise<string[]> {
   if (receivesMail(domain)) return ourMx(planning);
   const { served, owners } = await planning.view.read(domain.name, "MX");
-  // A domain that stops receiving here gets its owner's records back in this same run.
-  return planning.view.claimsOn(domain.name, "MX").some((claim) => claim.managedZone) ? owners : served;
+  const wasOurs = planning.view.claimsOn(domain.name, "MX").length > 0;
+  // While the owner's records are being put back, senders may find either set.
+  return wasOurs ? [...new Set([...served, ...owners])].filter((value) => value !== NULL_MX) : served;
 }
 
 export const mxRule: Rule = async (domain, planning) => {

@@ -1,9 +1,10 @@
 // One lab for each Debian, taken from a server that only sends to a pair that does everything.
 import fs from "node:fs";
 import path from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { PROGRAMS } from "../lab/enclosure.ts";
 import { type Lab, startLab } from "../lab/lab.ts";
-import { send, up } from "../lab/owner.ts";
+import { followChecklist, send, up } from "../lab/owner.ts";
 import type { Server } from "../lab/server.ts";
 import { arrived, awaitCertificates, delivered, logged, panicLog, publish, swaks } from "./mail/clients.ts";
 import { defersWithoutScanners, filtersMail, teachScanners } from "./mail/filtering.ts";
@@ -32,9 +33,13 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
     await publish(lab, "example.net", "TXT", '"v=spf1 mx ip4:192.0.2.66 -all"');
   });
   afterAll(() => lab?.stop());
+  afterEach(async ({ task }) => {
+    if (task.result?.state !== "fail") return;
+    console.error((await lab.server.run("tail -n 8 /var/log/exim4/{main,panic}log", { reject: false })).stdout);
+  });
 
   describe("a server that only sends", () => {
-    beforeAll(() => up(lab));
+    beforeAll(() => up(lab, "--suppress-outputs"));
     neverRelays(current);
 
     test("listens for mail on port 25 alone", async () => {
@@ -46,10 +51,10 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
 
   describe("a server that receives", () => {
     beforeAll(async () => {
-      await teachScanners(lab);
+      await Promise.all([teachScanners(lab), followChecklist(lab), lab.zones.createZone("catch.test")]);
       writeAliases('\ufeff# Staff\r\n"John Doe": ann,\r\n\tBob@Example.com\r\n');
       lab.configure({ ...lab.baseConfig(), ...mailSettings });
-      await up(lab);
+      await up(lab, "--suppress-outputs");
       await awaitCertificates(lab);
     });
     neverRelays(current);
@@ -62,11 +67,17 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
     test("100,000 aliases go live with no reload, nothing else changes, and the state stays small", async () => {
       const before = await daemon();
       writeAliases(Array.from({ length: 100_000 }, (_, index) => `member${index}: bob\n`).join(""));
-      const { stdout } = await up(lab);
+      const { stdout } = await up(lab, "--suppress-outputs");
       expect(stdout).not.toMatch(/dovecot|clamav|spamassassin/);
       expect(await daemon()).toBe(before);
       await delivered(lab, "bob", (await swaks(lab, { to: "member99999@example.com" })).subject);
       expect((await lab.operator.run("pulumi stack export")).stdout.length).toBeLessThan(1_000_000);
+    });
+
+    test("a lookup among 100,000 aliases takes at most 1.5 times as long as among 100", async () => {
+      const script = fs.readFileSync(path.join(PROGRAMS, "time-lookups.sh"), "utf8");
+      const [few = 0, many] = (await lab.server.run(script)).stdout.split("\n").map(Number);
+      expect(many).toBeLessThan(1.5 * few);
     });
     defersWithoutScanners(current);
   });
@@ -89,8 +100,8 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
       });
       const resolverFile = "/etc/unbound/unbound.conf.d/lab.conf";
       const { stdout: input } = await lab.server.run(["cat", resolverFile]);
-      await second.run(`install -D -m 644 /dev/stdin ${resolverFile}`, { input: `${input}\n` });
-      await up(lab);
+      await second.run(`cat | install -D -m 644 /dev/stdin ${resolverFile}`, { input: `${input}\n` });
+      await up(lab, "--suppress-outputs");
     });
     neverRelays(current);
 

@@ -7,10 +7,10 @@ const VIRUS = "a harmless stand-in for a virus";
 
 /** The lab has no way to the scanners' own updates. */
 export async function teachScanners({ server }: Lab): Promise<void> {
-  await server.run("install -D -m 644 /dev/stdin /var/lib/clamav/lab.ndb", {
+  await server.run("cat | install -D -m 644 /dev/stdin /var/lib/clamav/lab.ndb", {
     input: `Lab.Virus:0:*:${Buffer.from(VIRUS).toString("hex")}\n`,
   });
-  await server.run("install -D -m 644 /dev/stdin /etc/spamassassin/lab.cf", {
+  await server.run("cat | install -D -m 644 /dev/stdin /etc/spamassassin/lab.cf", {
     input:
       "body LAB_DUBIOUS /dubious/\nscore LAB_DUBIOUS 30\nbody LAB_AWFUL /awful/\nscore LAB_AWFUL 200\ndns_available no\n",
   });

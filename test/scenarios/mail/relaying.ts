@@ -41,14 +41,17 @@ export function neverRelays(lab: () => Lab): void {
     "the Docker bridge": () => [lab().server, "172.17.0.1"] as const,
   };
 
-  test.each(Object.entries(clients))(`${ATTEMPTS.length} attempts to relay from %s are refused`, async (_, client) => {
-    for (const [sender, recipient] of ATTEMPTS) {
-      const commands = ["EHLO outsider.example.net", `MAIL FROM:<${sender}>`, `RCPT TO:<${recipient}>`, "QUIT"];
-      const [, hello, , answer] = await converse(...client(), commands);
-      expect(hello).toMatch(/^250/);
-      expect(answer, `${sender} to ${recipient}`).toMatch(/^5\d\d/);
-    }
-  });
+  test.concurrent.each(Object.entries(clients))(
+    `${ATTEMPTS.length} attempts to relay from %s are refused`,
+    async (_, client) => {
+      for (const [sender, recipient] of ATTEMPTS) {
+        const commands = ["EHLO outsider.example.net", `MAIL FROM:<${sender}>`, `RCPT TO:<${recipient}>`, "QUIT"];
+        const [, hello, , answer] = await converse(...client(), commands);
+        expect(hello).toMatch(/^250/);
+        expect(answer, `${sender} to ${recipient}`).toMatch(/^5\d\d/);
+      }
+    },
+  );
 }
 
 export function resistsSmuggling(lab: () => Lab): void {

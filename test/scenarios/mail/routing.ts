@@ -33,7 +33,7 @@ export function routesMail(lab: () => Lab): void {
   });
 
   test("the smarthost's include joins the SPF record", async () => {
-    expect((await lab().zones.get("example.org", "TXT"))?.rrdatas.join()).toContain(
+    expect((await lab().zones.get("example.com", "TXT"))?.rrdatas.join()).toContain(
       "include:spf.protection.outlook.com",
     );
   });
@@ -117,7 +117,7 @@ export async function prepareDane(lab: Lab): Promise<void> {
     "local-zone: test. nodefault",
   ];
   const input = `server:\n${options.join("\n")}\nforward-zone:\nname: .\nforward-addr: 192.0.2.53\n`;
-  await lab.server.run("install -D -m 644 /dev/stdin /etc/unbound/unbound.conf.d/lab.conf", { input });
+  await lab.server.run("cat | install -D -m 644 /dev/stdin /etc/unbound/unbound.conf.d/lab.conf", { input });
 }
 
 export function honoursDane(lab: () => Lab): void {

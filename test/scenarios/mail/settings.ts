@@ -25,7 +25,7 @@ export const receivingDomain = {
 export const mailSettings = {
   "mailstead:domains": [
     { ...receivingDomain, aliasFiles: ["aliases.txt"] },
-    { name: "example.org", dns: "gcp", dmarc: { policy: "reject" }, mtaSts: { mode: "enforce" } },
+    { name: "example.org", dmarc: { policy: "reject" }, mtaSts: { mode: "enforce" } },
     { name: "catch.test", mail: "receive", catchAll: "bob@example.com", mailHost: false, mtaSts: { mode: "none" } },
   ],
   "mailstead:mailboxes": [
