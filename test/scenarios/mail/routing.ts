@@ -62,7 +62,7 @@ export function routesMail(lab: () => Lab): void {
     expect((await sent(lab(), "owner@example.org")).tls).toBe(true);
     // This host has a valid certificate, but the policy does not name it.
     await publish(lab(), "example.org", "MX", "1 mx.example.net.");
-    await held(lab(), "diverted@example.org", "MTA-STS|event");
+    await held(lab(), "diverted@example.org", "Event requests");
     await publish(lab(), "example.org", "MX", "1 smtp.google.com.");
   });
 
