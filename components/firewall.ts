@@ -13,10 +13,15 @@ export function deployFirewall(
   const { host, parent, memory } = target;
   const name = `${host.hostname}-firewall-confirmation`;
   const trial = deployRelease(firewallRelease(firewall, host.port, ports), target, after);
-  const confirmation = remoteScript(name, host, trial.stdout.apply(confirmInput), { parent });
+  const confirmation = remoteScript(
+    name,
+    host,
+    trial.stdout.apply((said = "") => confirmInput(said)),
+    { parent },
+  );
 
   const saidBefore = String(memory.outputsOf("command:remote:Command").get(name)?.stdout ?? "");
-  confirmation.stdout.apply((said) => {
+  confirmation.stdout.apply((said = "") => {
     for (const [warning] of said.matchAll(/(?<=^warning: ).*/gm)) {
       if (!saidBefore.includes(warning)) pulumi.log.warn(warning, parent);
     }

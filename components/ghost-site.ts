@@ -27,7 +27,7 @@ export interface GhostSiteArgs {
 
 /** One Ghost blog: passwords that stay on the server, then a network, a database and Ghost itself. */
 export class GhostSite extends pulumi.ComponentResource {
-  /** What Exim must accept before `start`. */
+  /** What Exim must accept for Ghost's mail to go out. */
   readonly mailLogins: ProgramLogin[];
   private readonly name: string;
   private readonly args: GhostSiteArgs;

@@ -9,7 +9,7 @@ import type { SigningKey } from "../exim/release.ts";
 import { DOCKER } from "../host/docker/release.ts";
 import { FIREWALL } from "../host/firewall/release.ts";
 import type { HostFacts, Service } from "../host/inspect.ts";
-import { type DockerEngine, deployDocker } from "./docker-engine.ts";
+import { deployDocker } from "./docker-engine.ts";
 import { deployFirewall } from "./firewall.ts";
 import { GhostSite } from "./ghost-site.ts";
 import { deployMailServer, mailServices, publicMailPorts } from "./mail-server.ts";
@@ -54,19 +54,16 @@ export class Host extends pulumi.ComponentResource {
     const sites = blogs.map(
       (blog) => new GhostSite(`${host.hostname}-${blog.domain}`, { blog, target, after: [caddy] }, { parent: this }),
     );
+    // The containers start while the mail server is installed.
+    const engine = sites.length > 0 ? deployDocker(blogs, target, [caddy]) : undefined;
+    const running = engine ? sites.map((site) => site.start(engine)) : [];
     const programLogins = sites.flatMap((site) => site.mailLogins);
-    const mail = deployMailServer({ settings, addresses: facts.addresses, keys: args.keys, programLogins }, target, [
-      caddy,
-    ]);
+    const mailArgs = { settings, addresses: facts.addresses, keys: args.keys, programLogins };
+    const mail = deployMailServer(mailArgs, target, [engine?.release ?? caddy]);
 
-    const last = sites.length > 0 ? startSites(name, sites, deployDocker(blogs, target, [mail]), this) : mail;
+    const options = { parent: this, dependsOn: [mail, ...running] };
+    const last = engine ? new pulumi.Stash(`${name}-blogs`, { input: sites.length }, options) : mail;
     this.lastRelease = retireOthers(servicesOn(host, settings), target, last);
     this.registerOutputs({});
   }
-}
-
-/** Starts the sites side by side. Returns a step that is done when they all are. */
-function startSites(name: string, sites: GhostSite[], engine: DockerEngine, parent: Host): pulumi.Resource {
-  const dependsOn = sites.map((site) => site.start(engine));
-  return new pulumi.Stash(`${name}-blogs`, { input: sites.length }, { parent, dependsOn });
 }

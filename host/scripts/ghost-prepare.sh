@@ -45,7 +45,6 @@ stale() {
     awk -v generation="$generation" '$2 != generation { print $1 }'
 }
 
-take_lock
 [[ -z $adopted ]] || check_adoption
 mkdir -p "$content" "$data" || exit
 umask 077

@@ -130,7 +130,7 @@ test("a second up changes and restarts nothing", async () => {
   const starts =
     "docker inspect -f '{{.State.StartedAt}}' $(docker ps -q); systemctl show -p InvocationID caddy exim4 docker";
   const before = await onServer(starts);
-  await up(lab, "--expect-no-changes");
+  await up(lab, "--expect-no-changes --refresh --run-program");
   expect(await onServer(starts)).toBe(before);
 });
 
@@ -173,7 +173,8 @@ test("the post survives destroy and a new stack, in which a ghost-docker install
   expect(await onServer(`ls ${HOME}/example.org/dumps`)).toMatch(/^\w+\.tar\.gz$/);
 });
 
-test("removing a blog removes its containers and keeps its data", async () => {
+test("a blog that is removed keeps its data, and a container that was deleted by hand comes back", async () => {
+  await onServer("docker rm --force ghost-example.com");
   configure({ ...BLOG, image: NEXT_GHOST_IMAGE });
   await up(lab);
   expect(await onServer("docker ps -a --format '{{.Names}}' | sort")).toBe("ghost-example.com\nmysql-example.com");
