@@ -4,6 +4,7 @@ import { ConfigError, ExplainedError } from "../config/problems.ts";
 import { addCheck } from "./check.ts";
 import { addChecklist } from "./checklist.ts";
 import { addDestroy } from "./destroy.ts";
+import { OPERATOR_COMMANDS } from "./operator-commands.ts";
 import { addPlan } from "./plan.ts";
 import { addTestMail } from "./test-mail.ts";
 import { UsageError } from "./usage.ts";
@@ -15,7 +16,7 @@ const program = new Command("mailstead")
   .showHelpAfterError("Add --help to see the options.")
   .exitOverride();
 
-for (const add of [addPlan, addChecklist, addCheck, addTestMail, addDestroy]) add(program);
+for (const add of [addPlan, addChecklist, addCheck, addTestMail, ...OPERATOR_COMMANDS, addDestroy]) add(program);
 
 // The reader has seen enough, as with `| head`.
 process.stdout.on("error", (failure: NodeJS.ErrnoException) => process.exit(failure.code === "EPIPE" ? 0 : 1));

@@ -1,0 +1,114 @@
+// From a file as it arrives to the XML and JSON documents in it. Anyone can mail a report, so the content decides
+// what it is, never the name, and every layer is limited.
+import { gunzipSync } from "node:zlib";
+import { Unzip, UnzipInflate } from "fflate";
+import PostalMime from "postal-mime";
+import { UnreadableReport } from "./report.ts";
+
+/** For a file, and again for all that is decompressed from it. */
+export const MAX_BYTES = 32 * 1024 * 1024;
+const MAX_DEPTH = 5;
+const MAX_PARTS = 10_000;
+/** Deflate gives at most 1,032 bytes for one, so a slice cannot overshoot the limit by much. */
+const ZIP_SLICE = 4096;
+const LIMIT = `the limit of ${MAX_BYTES / 2 ** 20} MiB`;
+const REPORT_PART = /xml|json|zip|tlsrpt|rfc822|\.(gz|eml)$/i;
+
+interface Budget {
+  bytes: number;
+  parts: number;
+}
+
+function spend(budget: Budget, bytes: number, parts = 0): void {
+  budget.bytes -= bytes;
+  budget.parts -= parts;
+  if (budget.bytes < 0) throw new UnreadableReport(`Unpacked, it is over ${LIMIT}.`);
+  if (budget.parts < 0) throw new UnreadableReport(`It has more than ${MAX_PARTS} parts.`);
+}
+
+function gunzip(bytes: Buffer, budget: Budget): Buffer {
+  // Some reporters add a line end. The true last byte is the top of the size, which is never that high.
+  const end = bytes.findLastIndex((byte) => byte !== 0x0a && byte !== 0x0d) + 1;
+  try {
+    const content = gunzipSync(bytes.subarray(0, end), { maxOutputLength: budget.bytes + 1 });
+    spend(budget, content.length);
+    return content;
+  } catch (failure) {
+    if (failure instanceof RangeError) spend(budget, Number.POSITIVE_INFINITY);
+    throw failure;
+  }
+}
+
+/** Counts what really comes out: the sizes that a zip file states may be false. */
+function unzip(bytes: Buffer, budget: Budget): Buffer[] {
+  const files: Uint8Array[][] = [];
+  const failures: Error[] = [];
+  const archive = new Unzip((file) => {
+    // Folders, and what macOS adds to an archive.
+    if (/\/$|(^|\/)(\._|\.DS_Store$)/.test(file.name)) return;
+    const chunks: Uint8Array[] = [];
+    files.push(chunks);
+    file.ondata = (failure, chunk) => {
+      if (failure) return void failures.push(failure);
+      chunks.push(chunk);
+      budget.bytes -= chunk.length;
+    };
+    file.start();
+  });
+  archive.register(UnzipInflate);
+  for (let start = 0; start < bytes.length; start += ZIP_SLICE) {
+    archive.push(bytes.subarray(start, start + ZIP_SLICE), start + ZIP_SLICE >= bytes.length);
+    spend(budget, 0);
+    if (failures[0]) throw failures[0];
+  }
+  return files.map((chunks) => Buffer.concat(chunks));
+}
+
+async function attachments(bytes: Buffer): Promise<Buffer[]> {
+  const raw = bytes.toString("latin1").replace(/^\u00ef\u00bb\u00bf/, "");
+  const messages = raw.startsWith("From ") ? raw.split(/(?:^|(?<=\n\r?\n))From .*\r?\n/).slice(1) : [raw];
+  if (messages.length > MAX_PARTS) throw new UnreadableReport(`It has more than ${MAX_PARTS} messages.`);
+  const parts: Buffer[] = [];
+  for (const message of messages) {
+    const parsed = await PostalMime.parse(Buffer.from(message, "latin1"), { forceRfc822Attachments: true });
+    for (const { mimeType, filename, content } of parsed.attachments) {
+      const body = Buffer.from(content as ArrayBuffer);
+      if (isPacked(body) || REPORT_PART.test(`${mimeType.replace(/^image\/.*/, "")} ${filename}`)) parts.push(body);
+    }
+  }
+  return parts;
+}
+
+const startsWith = (bytes: Buffer, hex: string): boolean => bytes.toString("hex", 0, hex.length / 2) === hex;
+const isGzip = (bytes: Buffer): boolean => startsWith(bytes, "1f8b");
+const isPacked = (bytes: Buffer): boolean => isGzip(bytes) || startsWith(bytes, "504b0304");
+
+/** By the byte-order mark, the zero bytes of UTF-16, or the XML declaration. */
+function decode(bytes: Buffer): string {
+  if (startsWith(bytes, "fffe") || bytes[1] === 0) return new TextDecoder("utf-16le").decode(bytes);
+  if (startsWith(bytes, "feff") || bytes[0] === 0) return new TextDecoder("utf-16be").decode(bytes);
+  const declared = /^\s*<\?xml[^>]*encoding=["']((?:iso|windows)-[\d-]+)/i.exec(bytes.toString("latin1", 0, 200));
+  return new TextDecoder(declared?.[1] ?? "utf-8").decode(bytes);
+}
+
+async function documents(bytes: Buffer, budget: Budget, depth: number): Promise<string[]> {
+  if (depth > MAX_DEPTH) throw new UnreadableReport(`It is packed more than ${MAX_DEPTH} layers deep.`);
+  spend(budget, 0, 1);
+  let parts: Buffer[];
+  if (isPacked(bytes)) parts = isGzip(bytes) ? [gunzip(bytes, budget)] : unzip(bytes, budget);
+  else {
+    const text = decode(bytes).trim();
+    if (/^[<{]/.test(text)) return [text];
+    parts = /^(From |[\w-]+:)/.test(text) ? await attachments(bytes) : [];
+  }
+  const found: string[] = [];
+  for (const part of parts) found.push(...(await documents(part, budget, depth + 1)));
+  return found;
+}
+
+export async function unpack(file: Buffer): Promise<string[]> {
+  if (file.length > MAX_BYTES) throw new UnreadableReport(`It is over ${LIMIT}.`);
+  return documents(file, { bytes: MAX_BYTES, parts: MAX_PARTS }, 0).catch((failure: Error) => {
+    throw failure instanceof UnreadableReport ? failure : new UnreadableReport(`It is damaged (${failure.message}).`);
+  });
+}

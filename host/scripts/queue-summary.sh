@@ -1,0 +1,3 @@
+# shellcheck shell=bash
+# Arguments: exipick's criteria.
+exipick -bpu -- "$@" | exiqsumm -c
