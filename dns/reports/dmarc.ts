@@ -119,7 +119,8 @@ export function parseDmarc(xml: string): DmarcReport {
     id: about.report_id,
     domain: policy.domain,
     ...about.date_range,
-    policy: policy.p,
+    // RFC 7489 §6.6.3: receivers read a policy that they do not know as none.
+    policy: ["quarantine", "reject"].includes(policy.p) ? policy.p : "none",
     inFull: policy.testing !== "y" && Number(policy.pct || 100) === 100,
     rows: records.map((entry) => rowOf(entry, policy.adkim === "s")),
   };

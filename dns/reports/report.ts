@@ -37,7 +37,7 @@ export const MIN_DAYS = 7;
 export const word = z.string().trim().toLowerCase();
 export const domain = word.transform((name) => cleanDomain(name) ?? name);
 export const count = z
-  .union([z.number(), z.string().trim().regex(/^\d+$/, "expected a whole number")])
+  .union([z.number(), z.string().trim().regex(/^\d+$/, "expected a whole number")], "expected a whole number")
   .transform(Number)
   .pipe(z.int().nonnegative());
 

@@ -87,7 +87,7 @@ const isPacked = (bytes: Buffer): boolean => isGzip(bytes) || startsWith(bytes, 
 function decode(bytes: Buffer): string {
   if (startsWith(bytes, "fffe") || bytes[1] === 0) return new TextDecoder("utf-16le").decode(bytes);
   if (startsWith(bytes, "feff") || bytes[0] === 0) return new TextDecoder("utf-16be").decode(bytes);
-  const declared = /^\s*<\?xml[^>]*encoding=["']((?:iso|windows)-[\d-]+)/i.exec(bytes.toString("latin1", 0, 200));
+  const declared = /^\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)/i.exec(bytes.toString("latin1", 0, 200));
   return new TextDecoder(declared?.[1] ?? "utf-8").decode(bytes);
 }
 

@@ -160,11 +160,11 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
     await waitUntil("the log is followed", async () => (await tails()) === "1");
     await enqueue("followed", "app@example.com", ["later@example.net"]);
     await lab.server.run(["exim4", "-M", ids.followed]);
-    await waitUntil("both lines are shown", async () =>
-      /<= app@.*\n.*== later@/.test((await lab.operator.run("cat follow.out")).stdout),
+    await waitUntil("its arrival and its deferral are shown", async () =>
+      /<= app@.*== later@/s.test((await lab.operator.run("cat follow.out")).stdout),
     );
     await lab.operator.run('kill -INT "$(cat follow.pid)"');
-    await following;
+    expect((await following).exitCode, "ended by the signal, not by the time limit").not.toBe(124);
     await waitUntil("tail has ended", async () => (await tails()) === "0", { seconds: 5 });
   });
 
