@@ -1,22 +1,13 @@
 import type { Command } from "commander";
 import { ExplainedError } from "../config/problems.ts";
-import { domainName, textAs } from "../config/values.ts";
+import { textAs } from "../config/values.ts";
 import { scriptInput } from "../host/script.ts";
 import { withSsh } from "../host/ssh.ts";
+import { type ServerOptions, serverCommand } from "./server.ts";
 import { chooseHost, loadSettings } from "./stack.ts";
-import {
-  configOption,
-  confirm,
-  jsonOption,
-  parsedAs,
-  printJson,
-  type StackOptions,
-  stackCommand,
-  UsageError,
-} from "./usage.ts";
+import { confirm, jsonOption, parsedAs, printJson, UsageError } from "./usage.ts";
 
-interface Options extends StackOptions {
-  host?: string;
+interface Options extends ServerOptions {
   yes?: boolean;
 }
 
@@ -52,23 +43,17 @@ async function listBackups(run: Runner): Promise<Backup[]> {
 
 const describe = ({ id, time }: Backup): string => `${id}  ${time.slice(0, 19).replace("T", " ")} UTC`;
 
-function backupCommand(parent: Command, name: string, description: string): Command {
-  return stackCommand(parent, name, description)
-    .addOption(configOption())
-    .option("--host <hostname>", "the server (default: the first)", parsedAs(domainName));
-}
-
 export function addBackup(program: Command): void {
   const backup = program.command("backup").description("Make and list a server's backups.");
 
-  backupCommand(backup, "now", "Make a backup, and drop those past their time.").action(async (options: Options) => {
+  serverCommand(backup, "now", "Make a backup, and drop those past their time.").action(async (options: Options) => {
     const run = await runnerFor(options);
     console.error("Backing up…");
     await run("now");
     console.log(describe((await listBackups(run)).at(-1) as Backup));
   });
 
-  backupCommand(backup, "list", "List the backups, oldest first.")
+  serverCommand(backup, "list", "List the backups, oldest first.")
     .addOption(jsonOption())
     .action(async (options: Options) => {
       const backups = await listBackups(await runnerFor(options));
@@ -76,7 +61,7 @@ export function addBackup(program: Command): void {
       else console.log(backups.map(describe).join("\n") || "There are no backups yet.");
     });
 
-  backupCommand(program, "restore", "Bring back the queue, mailboxes, certificates and blogs. Run `pulumi up` first.")
+  serverCommand(program, "restore", "Bring back the queue, mailboxes, certificates and blogs. Run `pulumi up` first.")
     .argument("[id]", "from `mailstead backup list` (default: the newest)", parsedAs(backupId))
     .option("-y, --yes", "do not ask")
     .action(async (id: string | undefined, options: Options) => {

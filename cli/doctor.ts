@@ -7,9 +7,9 @@ import { wholeNumber } from "../config/values.ts";
 import { type Check, doubtful, failed, ok } from "../dns/check/verdict.ts";
 import { daysSince } from "../dns/keyring.ts";
 import { printable } from "../dns/record.ts";
-import { publicMailPorts } from "../exim/services.ts";
+import { mailServices } from "../exim/services.ts";
 import { examineWithin, knock, type Symptom } from "../host/examine.ts";
-import { inspectHost } from "../host/inspect.ts";
+import { inspectHost, publicPorts } from "../host/inspect.ts";
 import { checkStack } from "./check.ts";
 import { loadStack, type Stack } from "./stack.ts";
 import { jsonOption, parsedAs, type StackOptions, stackCommand } from "./usage.ts";
@@ -72,7 +72,7 @@ async function bounded<T extends Symptom>(
 async function examineHost(host: HostSettings, stack: Stack, seconds: number): Promise<Check[]> {
   const address =
     host.ipv4 ?? stack.memory?.hosts.find(({ hostname }) => hostname === host.hostname)?.ipv4 ?? host.address;
-  const ports = [...publicMailPorts(host, stack.settings), ...(CADDY.listens?.ports ?? [])];
+  const ports = publicPorts([...mailServices(host, stack.settings), CADDY]);
   const parts = await Promise.all([
     bounded("Ports", Promise.all(ports.map((port) => knock(address, port))), seconds),
     bounded("Checks on the server", examineWithin(host), seconds),

@@ -62,7 +62,7 @@ export function chooseHost({ hosts }: Settings, hostname?: string): HostSettings
 }
 
 /** As stated, else as last deployed, else as the server says. */
-async function addressesOf(host: HostSettings, memory?: Memory): Promise<HostAddresses> {
+export async function addressesOf(host: HostSettings, memory?: Memory): Promise<HostAddresses> {
   const last = memory?.hosts.find(({ hostname }) => hostname === host.hostname);
   return statedAddresses(host, last) ?? (await inspectHost(host, [], "preview")).addresses;
 }

@@ -8,7 +8,15 @@ import * as pulumi from "@pulumi/pulumi";
 import type { HostSettings, SshLogin } from "../config/schema/host.ts";
 import { type Memory, manifestName } from "../dns/memory.ts";
 import type { Service } from "../host/inspect.ts";
-import { archive, digestOf, installInput, livePath, type Release, retireInput, uploadName } from "../host/release.ts";
+import {
+  archive,
+  digestOf,
+  installInput,
+  pathOnServer,
+  type Release,
+  retireInput,
+  uploadName,
+} from "../host/release.ts";
 import { shellCommand } from "../host/script.ts";
 import { bastionLogin } from "../host/ssh.ts";
 
@@ -30,9 +38,6 @@ function connectionTo(host: HostSettings): command.types.input.remote.Connection
   const bastion = bastionLogin(host);
   return { ...connection(host), proxy: bastion && connection(bastion) };
 }
-
-const pathOnServer = (service: string, path: string): string =>
-  path.startsWith("system/") ? path.slice("system".length) : `${livePath(service)}/${path}`;
 
 /** The command's input is one secret, so a preview shows nothing of it. This lists the files that change. */
 function recordManifest(release: Release<pulumi.Output<string>>, target: Target): number {

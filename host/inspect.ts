@@ -17,6 +17,10 @@ export interface HostFacts {
 
 export type Service = Pick<Release, "service" | "listens">;
 
+/** The TCP ports that the world must reach. */
+export const publicPorts = (services: readonly Service[]): number[] =>
+  services.flatMap(({ listens }) => listens?.ports ?? []);
+
 const LOCAL_RANGES = ["private", "carrierGradeNat", "loopback", "linkLocal", "uniqueLocal", "unspecified"];
 
 const isPublic = (address: string): boolean => !LOCAL_RANGES.includes(ipaddr.parse(address).range());

@@ -33,6 +33,9 @@ export interface Release<Secret = never> {
 
 export const livePath = (service: string): string => `/etc/mailstead/${service}/current`;
 
+export const pathOnServer = (service: string, path: string): string =>
+  path.startsWith("system/") ? path.slice("system".length) : `${livePath(service)}/${path}`;
+
 export const digestOf = (content: string | Buffer): string =>
   createHash("sha256").update(content).digest("hex").slice(0, 16);
 

@@ -1,7 +1,10 @@
 // `npm start`: deploys the stack into a lab, shows that its mail verifies, and cleans up.
 import { styleText } from "node:util";
-import { ensureRoot, type Lab, startLab } from "./lab.ts";
+import { fillImageCache, provideImages } from "./images/images.ts";
+import { ensureRoot, fillCaches, type Lab, startLab } from "./lab.ts";
+import { installMissingPrograms } from "./machine.ts";
 import { enterChecklist, send } from "./owner.ts";
+import { waitUntil } from "./wait.ts";
 
 const TICK_SECONDS = 10;
 
@@ -21,7 +24,11 @@ async function step<T>(what: string, work: () => Promise<T>): Promise<T> {
 
 async function demonstrate(lab: Lab): Promise<boolean> {
   const { operator } = lab;
-  const deployment = await step("pulumi up: a bare server becomes a mail host", () =>
+  const config = lab.baseConfig();
+  const [first, second] = config["mailstead:domains"];
+  lab.configure({ ...config, "mailstead:domains": [{ ...first, site: { ghost: {} } }, second] });
+  await provideImages(lab.server, progress);
+  const deployment = await step("pulumi up: a bare server becomes a mail host with a blog", () =>
     operator.run("pulumi up --yes --skip-preview --suppress-outputs", { seconds: 600 }),
   );
   progress(`  ${/\d+ created/.exec(deployment.stdout)?.[0]}`);
@@ -30,13 +37,19 @@ async function demonstrate(lab: Lab): Promise<boolean> {
   await step("Entering the checklist into the DNS of example.org, as its owner would", () =>
     enterChecklist(lab, checklist),
   );
-  const domains = lab.baseConfig()["mailstead:domains"];
+  const domains = config["mailstead:domains"];
   const messages = await step("Sending a message from each domain", () =>
     Promise.all(domains.map(({ name }) => send(lab, { from: `hello@${name}` }))),
   );
 
+  const blog = await step("Visiting the blog", () =>
+    waitUntil("the blog answers", () => lab.outsider.run("curl -sSf https://example.com/")),
+  );
+
   heading("The checklist, from `pulumi stack output dnsChecklist`");
   console.log(checklist);
+  heading("The blog");
+  console.log(`  https://example.com/ answers, with a trusted certificate: ${/Ghost [\d.]+/.exec(blog.stdout)?.[0]}`);
   heading("What the receiving server made of our mail");
   for (const { mailFrom, rcptTo, clientAddress, spf, dkim, dmarc } of messages) {
     const signatures = dkim.map(({ result, domain, selector }) => `${result} (d=${domain} s=${selector})`).join(", ");
@@ -47,9 +60,11 @@ async function demonstrate(lab: Lab): Promise<boolean> {
 }
 
 await ensureRoot();
-const lab = await step("Starting the lab. The first run builds its parts, which takes about ten minutes", () =>
-  startLab({ progress }),
-);
+await step("Preparing the lab's parts. The first time, that takes about ten minutes", async () => {
+  await installMissingPrograms(progress);
+  await Promise.all([fillCaches([12], progress), fillImageCache(progress)]);
+});
+const lab = await step("Starting the lab", () => startLab({ progress }));
 try {
   if (!(await demonstrate(lab))) throw new Error("Not every message verified.");
 } catch (failure) {

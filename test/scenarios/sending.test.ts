@@ -252,6 +252,16 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
     await up(lab, "--expect-no-changes");
   });
 
+  test("render writes the files that are on the server, but no key", async () => {
+    await lab.operator.run("mailstead render ~/rendered");
+    const digests = "find etc -type f -exec sha256sum {} +";
+    const { stdout } = await lab.operator.run(`cd ~/rendered/mailstead.example.com && ${digests}`);
+    expect(stdout).toMatch(/exim\/current\/exim.conf/);
+    expect(stdout).toMatch(/caddy\/current\/Caddyfile/);
+    expect(stdout).not.toMatch(/\.pem|settings\/health/);
+    await lab.server.run("cd / && sha256sum --check --quiet", { input: `${stdout}\n` });
+  });
+
   test("no private key is in the output, in plaintext state, or readable by others", async () => {
     const key = (await lab.server.run("cat /etc/mailstead/exim/current/keys/example.com/mailstead-1.pem")).stdout;
     // The first lines hold the modulus, which is public.

@@ -1,0 +1,94 @@
+import { existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from "node:fs";
+import path from "node:path";
+import type { Command } from "commander";
+import { CADDY, caddyRelease } from "../caddy/release.ts";
+import { sendsMail } from "../config/names.ts";
+import { countOf, ExplainedError } from "../config/problems.ts";
+import type { HostSettings } from "../config/schema/host.ts";
+import { blogsOn } from "../config/sites.ts";
+import { describeErrors, errorsOf } from "../dns/findings.ts";
+import { advanceKeyring, halvesOf, isLive } from "../dns/keyring.ts";
+import type { HostAddresses, Plan } from "../dns/record.ts";
+import type { SigningKey } from "../exim/release.ts";
+import { mailReleases, mailServerOf, mailServices } from "../exim/services.ts";
+import { mailLogin, sendsThroughExim } from "../host/docker/environment.ts";
+import { dockerRelease } from "../host/docker/release.ts";
+import { firewallRelease } from "../host/firewall/release.ts";
+import { publicPorts } from "../host/inspect.ts";
+import { pathOnServer, type Release } from "../host/release.ts";
+import { upkeepRelease } from "../host/upkeep/release.ts";
+import { addressesOf, loadStack, planStack, type Stack } from "./stack.ts";
+import { configOption, type StackOptions, stackCommand, typedPath, UsageError } from "./usage.ts";
+
+/** Stands for content that only Pulumi has. */
+const WITHHELD = Symbol("withheld");
+
+function keysOf({ settings, memory }: Stack): SigningKey<symbol>[] {
+  return settings.domains.filter(sendsMail).flatMap((domain) => {
+    const known = memory?.keys.filter((key) => key.domain === domain.name) ?? [];
+    const ring = advanceKeyring(domain, settings.prefix, known).filter(isLive);
+    return ring.flatMap((key) => halvesOf(key).map(({ selector }) => ({ ...key, selector, privateKey: WITHHELD })));
+  });
+}
+
+function releasesOf(host: HostSettings, hosts: HostAddresses[], stack: Stack, plan: Plan): Release<symbol>[] {
+  const { settings } = stack;
+  const addresses = hosts[settings.hosts.indexOf(host)] as HostAddresses;
+  const blogs = blogsOn(host.hostname, settings);
+  const programs = blogs.filter(sendsThroughExim).map((blog) => ({ name: mailLogin(blog), domain: blog.domain }));
+  const server = mailServerOf(settings, addresses, hosts, programs);
+  const passwordHashes = server.logins.length > 0 ? WITHHELD : undefined;
+  const secrets = {
+    keys: keysOf(stack),
+    passwordHashes,
+    imapHashes: WITHHELD,
+    srsKey: WITHHELD,
+    conceal: () => WITHHELD,
+  };
+  const ports = publicPorts([CADDY, ...mailServices(host, settings)]);
+  return [
+    ...(settings.firewall ? [firewallRelease(settings.firewall, host.port, ports)] : []),
+    caddyRelease(settings, addresses, plan),
+    ...(blogs.length > 0 ? [dockerRelease(blogs, host.user)] : []),
+    ...mailReleases<symbol>(server, secrets),
+    upkeepRelease<symbol>(settings, host.hostname, { publicKeys: WITHHELD, isRotating: false }),
+  ];
+}
+
+/** Returns how many files it wrote. */
+function write({ service, files, bulk = [] }: Release<symbol>, folder: string): number {
+  let count = 0;
+  for (const file of [...files, ...bulk]) {
+    const target = path.join(folder, pathOnServer(service, file.path));
+    if (typeof file.content === "symbol" || ("secret" in file && file.secret)) {
+      console.error(`Left out: ${target}`);
+      continue;
+    }
+    mkdirSync(path.dirname(target), { recursive: true });
+    writeFileSync(target, file.content, { mode: file.mode });
+    count += 1;
+  }
+  return count;
+}
+
+export function addRender(program: Command): void {
+  stackCommand(program, "render", "Write the files that `pulumi up` would install, without the secret ones.")
+    .argument("<folder>", "a new or empty folder")
+    .addOption(configOption())
+    .action(async (typed: string, options: StackOptions) => {
+      const folder = typedPath(typed);
+      if (existsSync(folder) && (!statSync(folder).isDirectory() || readdirSync(folder).length > 0)) {
+        throw new UsageError(`${folder} is not an empty folder. Name a new one.`);
+      }
+      const stack = await loadStack(options);
+      const plan = await planStack(stack);
+      if (errorsOf(plan).length > 0) throw new ExplainedError(describeErrors(errorsOf(plan)));
+
+      const hosts = await Promise.all(stack.settings.hosts.map((host) => addressesOf(host, stack.memory)));
+      for (const host of stack.settings.hosts) {
+        const target = path.join(folder, host.hostname);
+        const count = releasesOf(host, hosts, stack, plan).reduce((sum, release) => sum + write(release, target), 0);
+        console.log(`${target}: ${countOf(count, "file")}`);
+      }
+    });
+}
