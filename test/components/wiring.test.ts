@@ -7,7 +7,7 @@ import { HOST, settingsFor } from "../config/example.ts";
 import { answerFrom, serve } from "../dns/name-server.ts";
 import { GOOGLE, World } from "../dns/world.ts";
 
-vi.mock("../../host/inspect.ts");
+vi.mock("../../host/inspect.ts", { spy: true });
 
 const PUBLIC_KEY = `-----BEGIN PUBLIC KEY-----\n${"A".repeat(392)}\n-----END PUBLIC KEY-----\n`;
 const ANSWERS = {
