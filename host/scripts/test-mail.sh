@@ -7,11 +7,6 @@ shift 2
 log=/var/log/exim4/mainlog
 declare -A ids
 
-if [[ ! -d /etc/mailstead/exim/current ]]; then
-  echo "Nothing is deployed on this server yet. Run pulumi up first." >&2
-  exit 1
-fi
-
 for domain in "$@"; do
   message_id=test.$(date +%s%N)@$domain
   printf '%s\n' "From: postmaster@$domain" "To: $recipient" "Subject: Test message from $domain" "Message-ID: <$message_id>" \

@@ -33,8 +33,6 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
     const hosts = [{ ...base["mailstead:hosts"][0], user: debian === 12 ? "root" : "deploy" }];
     lab.configure({ ...base, "mailstead:hosts": hosts, "mailstead:domains": [{ name: "example.com" }] });
     await up(lab);
-    // Exim's utilities need more of Perl than a bare server has.
-    await lab.server.run("apt-get install -qq --no-install-recommends perl");
 
     await enqueue("deferred", "app@example.com", ["later@example.net"], `${ESCAPE}[2JHello.`);
     await enqueue("large", "o'brien+x@example.com", ["wrong@example.net", "b@example.org"], "line\n".repeat(4000));
