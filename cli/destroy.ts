@@ -17,7 +17,9 @@ export function addDestroy(program: Command): void {
       await confirm(QUESTION, yes);
       // Pulumi can delete a record set or leave it, but not edit it on the way out. That takes an `up`.
       const flags = ["--yes", "--skip-preview", "--suppress-outputs"];
-      if (!(await runPulumi(["up", "--refresh", ...flags], stack, { MAILSTEAD_HAND_BACK: "1" }))) {
+      // Refreshing anything but DNS would need the servers, which may be gone.
+      const isFresh = await runPulumi(["refresh", "--target", "**gcp:dns/**", ...flags], stack);
+      if (!isFresh || !(await runPulumi(["up", ...flags], stack, { MAILSTEAD_HAND_BACK: "1" }))) {
         throw new ExplainedError("Not all records were handed back, so the stack was kept. Run this again.");
       }
 

@@ -133,7 +133,7 @@ test("doctor names each planted fault", async () => {
   await lab.server.run(`set -e
     systemctl stop dovecot mailstead-health.timer
     touch -d '3 days ago' /var/lib/mailstead/last-backup $(find /var/spool/exim4/input -name '*-D' | tail -n 1)
-    exim4 -Mf $(exiqgrep -i | tail -n 1)
+    exim4 -Mf $(exipick -i | tail -n 1)
     echo '# edited' >>/etc/mailstead/exim/current/exim.conf
     openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 3 -subj /CN=x -keyout /dev/null \\
       -out /var/lib/caddy/.local/share/caddy/certificates/*/www.example.com/www.example.com.crt
