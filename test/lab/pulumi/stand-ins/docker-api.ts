@@ -1,7 +1,6 @@
 // Docker's HTTP API, reached as the provider reaches it: the local ssh runs `docker system dial-stdio`.
 import { spawn } from "node:child_process";
 import http from "node:http";
-import type { Socket } from "node:net";
 import { Duplex } from "node:stream";
 import { text } from "node:stream/consumers";
 import type { Properties } from "./values.ts";
@@ -17,30 +16,42 @@ export function configure({ host, sshOpts = [] }: Properties): void {
   sshArguments = [...options, "-T", ...login, "--", url.hostname.replace(/^\[|\]$/g, ""), "docker system dial-stdio"];
 }
 
+function dial(): Duplex {
+  const ssh = spawn("ssh", sshArguments);
+  const complaint = text(ssh.stderr);
+  const connection = new Duplex({
+    read() {},
+    write: (chunk, _encoding, done) => void ssh.stdin.write(chunk, () => done()),
+    destroy(error, done) {
+      ssh.stdin.end();
+      done(error);
+    },
+  });
+  // A failed write says less than ssh does when it ends.
+  ssh.stdin.on("error", () => {});
+  ssh.stdout.on("data", (chunk) => connection.push(chunk));
+  ssh.on("close", async () => connection.destroy(new Error(`Error pinging Docker server: ${await complaint}`)));
+  // What an HTTP agent expects of a socket that it keeps.
+  return Object.assign(connection, { setKeepAlive() {}, setTimeout() {}, ref() {}, unref() {} });
+}
+
+const agent = Object.assign(new http.Agent({ keepAlive: true }), { createConnection: dial });
+
 // biome-ignore lint/suspicious/noExplicitAny: the callers say what shape they expect
 type Answer = any;
 
 /** Gives undefined for a 404 to a request that only reads, stops or deletes. */
 export async function call(method: string, path: string, body?: object): Promise<Answer> {
-  const ssh = spawn("ssh", sshArguments);
-  const complaint = text(ssh.stderr);
-  const createConnection = () =>
-    Duplex.from({ readable: ssh.stdout, writable: ssh.stdin }).on("error", () => {}) as Socket;
-  try {
-    const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
-      const headers = { "content-type": "application/json" };
-      http
-        .request({ method, path: `/v1.41${path}`, headers, createConnection }, resolve)
-        .on("error", async () => reject(new Error(`Error pinging Docker server: ${await complaint}`)))
-        .end(body && JSON.stringify(body));
-    });
-    const [status, answer] = [response.statusCode ?? 0, await text(response)];
-    if (status === 404 && (method !== "POST" || path.includes("/stop"))) return undefined;
-    if (status >= 400) throw new Error(`Error response from daemon: ${JSON.parse(answer).message}`);
-    return JSON.parse(answer.trim().split("\n").at(-1) || "{}");
-  } finally {
-    ssh.stdin.end();
-  }
+  const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
+    http
+      .request({ method, path: `/v1.41${path}`, headers: { "content-type": "application/json" }, agent }, resolve)
+      .on("error", reject)
+      .end(body && JSON.stringify(body));
+  });
+  const [status, answer] = [response.statusCode ?? 0, await text(response)];
+  if (status === 404 && (method !== "POST" || path.includes("/stop"))) return undefined;
+  if (status >= 400) throw new Error(`Error response from daemon: ${JSON.parse(answer).message}`);
+  return JSON.parse(answer.trim().split("\n").at(-1) || "{}");
 }
 
 export interface Label {
