@@ -22,7 +22,7 @@ function resolver({ acme }: Settings): Release {
   const knownName = acme.directory ? new URL(acme.directory).hostname : "acme-v02.api.letsencrypt.org";
   return {
     service: "unbound",
-    packages: ["unbound", "dns-root-data?"],
+    packages: ["unbound", "dns-root-data"],
     files: [
       executable("steps", "resolver.sh", { knownName }),
       { path: "resolv.conf", content: templates.text("resolv.conf") },

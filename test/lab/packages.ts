@@ -17,6 +17,7 @@ const OFFERED_EVERYWHERE = [
   "caddy",
   "clamav-daemon",
   "cron",
+  "dns-root-data",
   "docker.io",
   "dovecot-imapd",
   "exim4-daemon-heavy",

@@ -93,7 +93,10 @@ export function routesMail(lab: () => Lab): void {
 
   test("a message above a route's size limit bounces", async () => {
     const letter = { to: "small@example.net", from: ANN.user, login: ANN, body: "Some text\n".repeat(200) };
-    expect(await delivered(lab(), "ann", (await swaks(lab(), letter)).subject)).toContain("message is too big");
+    expect(await delivered(lab(), "ann", (await swaks(lab(), letter)).subject)).toContain(
+      "X-Failed-Recipients: small@",
+    );
+    await logged(lab(), "small@example.net .*message is too big");
   });
 }
 

@@ -40,7 +40,7 @@ export function takesSubmissions(lab: () => Lab): void {
     { from: "ann@example.com, bob@example.com junk", envelope: ANN.user },
     { from: ANN.user, headers: ["From: bob@example.com"] },
   ])("ann may not send %j", async (letter) => {
-    expect((await swaks(lab(), { to, login: ANN, ...letter })).refusal).toMatch(/^550/);
+    expect((await swaks(lab(), { to, login: ANN, ...letter })).refusal).toMatch(/^550.*(may not send|From)/);
   });
 
   test("a listed network relays with no login", async () => {
