@@ -16,7 +16,8 @@ interface Options extends StackOptions {
   timeout: number;
 }
 
-const PORT_BLOCKED = "Many providers block outbound port 25. Ask yours to open it, or set outbound.smarthost to a relay on port 587.";
+const PORT_BLOCKED =
+  "Many providers block outbound port 25. Ask yours to open it, or set outbound.smarthost to a relay on port 587.";
 
 /** Reads a delivery line of Exim's main log. */
 export function verdictOn(logLine: string): Verdict {
@@ -49,7 +50,10 @@ export function addTestMail(program: Command): void {
       );
       if (domains.length === 0) throw new UsageError(`This stack has no sending domain ${options.domain ?? "yet"}.`);
 
-      const input = scriptInput(["deployed", "test-mail"], [String(options.timeout), address, ...domains.map(({ name }) => name)]);
+      const input = scriptInput(
+        ["deployed", "test-mail"],
+        [String(options.timeout), address, ...domains.map(({ name }) => name)],
+      );
       const timeoutSeconds = options.timeout + 60 + domains.length;
       const result = await withSsh(chooseHost(settings, options.host), (session) =>
         session.run(input, { timeoutSeconds }),

@@ -1,7 +1,9 @@
 // Everything that is read before planning: the stack's state, the servers and Cloud DNS.
 import * as pulumi from "@pulumi/pulumi";
+import { staticFiles } from "../caddy/static-files.ts";
 import type { HostSettings } from "../config/schema/host.ts";
 import type { Settings } from "../config/schema/settings.ts";
+import { sitesOn } from "../config/sites.ts";
 import type { Memory } from "../dns/memory.ts";
 import type { Observed } from "../dns/plan.ts";
 import { createResolver } from "../dns/resolver.ts";
@@ -42,6 +44,9 @@ async function observeHost(
 }
 
 export async function observe(stead: string, settings: Settings, parent: pulumi.Resource): Promise<Observation> {
+  // A folder that is missing must stop the run before DNS changes, not when its server's turn comes.
+  for (const { hostname } of settings.hosts) sitesOn(hostname, settings).forEach(staticFiles);
+
   const resolver = createResolver(settings.resolvers);
   const recalled = readMemory(stead);
   const [memory, cloudZones, facts] = await Promise.all([

@@ -61,6 +61,6 @@ export function publish(planned: PlannedRecord, claim: Claim, circumstances: Cir
     record: { ...planned, ttl },
     claims: [{ ...claim, ...set, ...(retain && { generation }) }],
     publication: { ...set, ttl, rrdatas, generation, retain, leaveAsIs: generation === 0 && isRight },
-    findings: isStale ? [transient(warning(message, "Run `pulumi up --refresh`."))] : [],
+    findings: isStale ? [transient(warning(message, "Run `pulumi up --refresh --run-program`."))] : [],
   };
 }

@@ -7,7 +7,7 @@ import { relativeName } from "../zones.ts";
 import { failed, ok, unanswered, type Verdict } from "./verdict.ts";
 
 function howToSet({ publisher, wanted, name, zone, type }: PlannedRecord): string {
-  if (publisher === "cloud-dns") return "Run `pulumi up --refresh`.";
+  if (publisher === "cloud-dns") return "Run `pulumi up --refresh --run-program`.";
   if (wanted.includes(PENDING_DKIM)) return "Take the value from `pulumi stack output dnsChecklist` after `pulumi up`.";
   return `Set ${type} ${relativeName(name, zone)} to: ${quoted(wanted).replace(/^"|"$/g, "")}`;
 }

@@ -26,18 +26,11 @@ with_apt_lock() {
 install_packages() {
   local package missing=()
   for package in "$@"; do
-    # A final "?" marks a package that only some systems have.
-    [[ $package != *\? ]] || [[ -n $(apt-cache policy "${package%\?}") ]] || continue
-    package=${package%\?}
     [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] || missing+=("$package")
   done
   ((${#missing[@]} > 0)) || return 0
-  if [[ -z ${updated-} ]]; then
-    with_apt_lock dpkg --configure -a && with_apt_lock apt-get update || return
-    updated=yes install_packages "$@"
-  else
+  with_apt_lock dpkg --configure -a && with_apt_lock apt-get update &&
     with_apt_lock apt-get install -y --no-install-recommends -o Dpkg::Options::=--force-confold "${missing[@]}"
-  fi
 }
 
 # The archive is kept, as it is uploaded only when it changes.

@@ -1,13 +1,15 @@
 // `npm run test:lab`: fills the caches where progress can be seen, then runs the scenarios.
 import path from "node:path";
 import { runInForeground } from "./foreground.ts";
+import { fillImageCache } from "./images/images.ts";
 import { fillCaches } from "./lab.ts";
-import { CHECKOUT, ensureRoot } from "./machine.ts";
+import { CHECKOUT, ensureRoot, installMissingPrograms } from "./machine.ts";
 
 await ensureRoot();
 
 try {
-  await fillCaches([12, 13], console.error);
+  await installMissingPrograms(console.error);
+  await Promise.all([fillCaches([12, 13], console.error), fillImageCache(console.error)]);
 } catch (error) {
   console.error((error as Error).message);
   process.exit(1);
