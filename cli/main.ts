@@ -1,11 +1,15 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from "commander";
 import { ConfigError, ExplainedError } from "../config/problems.ts";
+import { addBackup } from "./backup.ts";
 import { addCheck } from "./check.ts";
 import { addChecklist } from "./checklist.ts";
 import { addDestroy } from "./destroy.ts";
+import { addDoctor } from "./doctor.ts";
 import { OPERATOR_COMMANDS } from "./operator-commands.ts";
 import { addPlan } from "./plan.ts";
+import { addRender } from "./render.ts";
+import { addRotate } from "./rotate.ts";
 import { addTestMail } from "./test-mail.ts";
 import { UsageError } from "./usage.ts";
 
@@ -16,7 +20,19 @@ const program = new Command("mailstead")
   .showHelpAfterError("Add --help to see the options.")
   .exitOverride();
 
-for (const add of [addPlan, addChecklist, addCheck, addTestMail, ...OPERATOR_COMMANDS, addDestroy]) add(program);
+for (const add of [
+  addPlan,
+  addChecklist,
+  addCheck,
+  addTestMail,
+  addDoctor,
+  ...OPERATOR_COMMANDS,
+  addRender,
+  addRotate,
+  addBackup,
+  addDestroy,
+])
+  add(program);
 
 // The reader has seen enough, as with `| head`.
 process.stdout.on("error", (failure: NodeJS.ErrnoException) => process.exit(failure.code === "EPIPE" ? 0 : 1));

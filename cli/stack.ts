@@ -1,4 +1,6 @@
 // The stack that a subcommand works on.
+import { existsSync } from "node:fs";
+import { dirname } from "node:path";
 import { ExplainedError } from "../config/problems.ts";
 import type { HostSettings } from "../config/schema/host.ts";
 import type { Settings } from "../config/schema/settings.ts";
@@ -26,7 +28,10 @@ function withoutSealedKey<T extends { privateKey?: string }>(login: T): T {
 
 export async function loadSettings({ stack, config }: StackOptions): Promise<Settings> {
   if (config !== undefined) {
-    const settings = await readStackFile(typedPath(config));
+    const file = typedPath(config);
+    // Paths in the file start from its folder, as they do for Pulumi.
+    if (existsSync(file)) process.chdir(dirname(file));
+    const settings = await readStackFile(file);
     const hosts = settings.hosts.map((host) => ({
       ...withoutSealedKey(host),
       bastion: host.bastion && withoutSealedKey(host.bastion),

@@ -38,11 +38,11 @@ export function parsedAs<T>(kind: z.ZodType<T>): (value: string) => T {
   };
 }
 
-/** `npm run` moves to the package's folder, but a path is meant from where it was typed. */
-export function typedPath(file: string): string {
-  const { npm_lifecycle_event: script, INIT_CWD: typedIn } = process.env;
-  return script === "mailstead" && typedIn && typedIn !== process.cwd() ? path.resolve(typedIn, file) : file;
-}
+// `npm run` moves to the package's folder, and notes where it was typed.
+const TYPED_IN = (process.env.npm_lifecycle_event === "mailstead" && process.env.INIT_CWD) || process.cwd();
+
+/** A path from the command line, made absolute from where it was typed. */
+export const typedPath = (file: string): string => path.resolve(TYPED_IN, file);
 
 export async function confirm(question: string, yes: boolean | undefined): Promise<void> {
   if (yes) return;

@@ -4,23 +4,28 @@ import type { HostSettings } from "../config/schema/host.ts";
 import type { Settings } from "../config/schema/settings.ts";
 import { blogsOn } from "../config/sites.ts";
 import type { Memory } from "../dns/memory.ts";
-import type { Plan } from "../dns/record.ts";
-import type { SigningKey } from "../exim/release.ts";
+import type { HostAddresses, Plan } from "../dns/record.ts";
+import { mailServices } from "../exim/services.ts";
 import { DOCKER } from "../host/docker/release.ts";
 import { FIREWALL } from "../host/firewall/release.ts";
-import type { HostFacts, Service } from "../host/inspect.ts";
+import { type HostFacts, publicPorts, type Service } from "../host/inspect.ts";
+import { UPKEEP } from "../host/upkeep/release.ts";
 import { deployDocker } from "./docker-engine.ts";
 import { deployFirewall } from "./firewall.ts";
 import { GhostSite } from "./ghost-site.ts";
-import { deployMailServer, mailServices, publicMailPorts } from "./mail-server.ts";
+import type { DomainKey } from "./keys.ts";
+import { deployMailServer } from "./mail-server.ts";
 import { deployRelease, retireOthers } from "./release.ts";
+import { deployUpkeep } from "./upkeep.ts";
 
 export interface HostArgs {
   host: HostSettings;
   settings: Settings;
   facts: HostFacts;
+  /** All of the stack's servers. */
+  hosts: readonly HostAddresses[];
   plan: Plan;
-  keys: SigningKey<pulumi.Output<string>>[];
+  keys: DomainKey[];
   memory: Memory;
   /** What must be done before this server is touched. */
   after: pulumi.Resource[];
@@ -32,6 +37,7 @@ export function servicesOn(host: HostSettings, settings: Settings): Service[] {
     CADDY,
     ...mailServices(host, settings),
     ...(blogsOn(host.hostname, settings).length > 0 ? [DOCKER] : []),
+    UPKEEP,
   ];
 }
 
@@ -47,7 +53,7 @@ export class Host extends pulumi.ComponentResource {
     const blogs = blogsOn(host.hostname, settings);
 
     // The firewall comes first: beside ufw, it opens the ports that certificates are issued through.
-    const ports = [...(CADDY.listens?.ports ?? []), ...publicMailPorts(host, settings)];
+    const ports = publicPorts(servicesOn(host, settings));
     const guarded = settings.firewall ? [deployFirewall(settings.firewall, ports, target, args.after)] : args.after;
     const caddy = deployRelease(caddyRelease(settings, facts.addresses, args.plan), target, guarded);
 
@@ -58,11 +64,12 @@ export class Host extends pulumi.ComponentResource {
     const engine = sites.length > 0 ? deployDocker(blogs, target, [caddy]) : undefined;
     const running = engine ? sites.map((site) => site.start(engine)) : [];
     const programLogins = sites.flatMap((site) => site.mailLogins);
-    const mailArgs = { settings, addresses: facts.addresses, keys: args.keys, programLogins };
+    const mailArgs = { settings, addresses: facts.addresses, hosts: args.hosts, keys: args.keys, programLogins };
     const mail = deployMailServer(mailArgs, target, [engine?.release ?? caddy]);
+    const upkeep = deployUpkeep(settings, args.keys, target, [mail]);
 
-    const options = { parent: this, dependsOn: [mail, ...running] };
-    const last = engine ? new pulumi.Stash(`${name}-blogs`, { input: sites.length }, options) : mail;
+    const options = { parent: this, dependsOn: [upkeep, ...running] };
+    const last = engine ? new pulumi.Stash(`${name}-blogs`, { input: sites.length }, options) : upkeep;
     this.lastRelease = retireOthers(servicesOn(host, settings), target, last);
     this.registerOutputs({});
   }

@@ -1,15 +1,12 @@
 // The mail services of one server.
 import * as pulumi from "@pulumi/pulumi";
 import * as tls from "@pulumi/tls";
-import type { HostSettings } from "../config/schema/host.ts";
 import type { Settings } from "../config/schema/settings.ts";
-import { cleanIp } from "../config/values.ts";
 import type { HostAddresses } from "../dns/record.ts";
-import { DOVECOT, dovecotRelease, releasesBeforeExim } from "../exim/companions.ts";
-import { eximRelease, eximService, type SigningKey } from "../exim/release.ts";
+import type { SigningKey } from "../exim/release.ts";
 import { passwordHash, srsSecret, withPepper } from "../exim/secrets.ts";
-import { hasMailboxes, receives, userLogins } from "../exim/server.ts";
-import type { Service } from "../host/inspect.ts";
+import { receives, userLogins } from "../exim/server.ts";
+import { mailReleases, mailServerOf } from "../exim/services.ts";
 import { linesOf } from "../host/templates.ts";
 import { deployRelease, type Target } from "./release.ts";
 
@@ -26,21 +23,8 @@ export interface MailServerArgs {
   addresses: HostAddresses;
   keys: SigningKey<pulumi.Output<string>>[];
   programLogins: ProgramLogin[];
-  /** All of the stack's servers. Without it, the others are known only by the addresses in their settings. */
-  hosts?: readonly HostAddresses[];
-}
-
-export function mailServices({ hostname }: HostSettings, settings: Settings): Service[] {
-  return [
-    ...releasesBeforeExim(settings),
-    eximService(settings),
-    ...(hasMailboxes(settings, hostname) ? [DOVECOT] : []),
-  ];
-}
-
-/** The TCP ports that the world must reach. */
-export function publicMailPorts(host: HostSettings, settings: Settings): number[] {
-  return mailServices(host, settings).flatMap(({ listens }) => listens?.ports ?? []);
+  /** All of the stack's servers. */
+  hosts: readonly HostAddresses[];
 }
 
 /** The seed is made when it is first asked for. Only the randomness of its key is used. */
@@ -52,22 +36,12 @@ function seedOf({ host, parent }: Target): () => pulumi.Output<string> {
   };
 }
 
-function peersOf({ settings, addresses, hosts }: MailServerArgs): string[] {
-  const stated = settings.hosts.map((host) => ({ ...host, ipv4: host.ipv4 ?? cleanIp(host.address) }));
-  const others = (hosts ?? stated).filter(({ hostname }) => hostname !== addresses.hostname);
-  return others.flatMap(({ ipv4, ipv6 }) => [ipv4 || [], ipv6 || []].flat());
-}
-
 /** Returns the release that is installed last. */
 export function deployMailServer(args: MailServerArgs, target: Target, after: pulumi.Resource[]): pulumi.Resource {
   const { settings, addresses: host, keys } = args;
-  const programs = args.programLogins.map(({ name, password, domain }) => ({
-    name,
-    password,
-    sendAs: [`*@${domain}`],
-  }));
-  const logins = [...userLogins(settings), ...programs];
-  const taken = programs.find(({ name }) => settings.logins.some((login) => login.name === name));
+  const { programLogins } = args;
+  const logins = [...userLogins(settings), ...programLogins];
+  const taken = programLogins.find(({ name }) => settings.logins.some((login) => login.name === name));
   if (taken) throw new pulumi.RunError(`The stack makes the login ${taken.name} itself. Give yours another name.`);
 
   const seed = seedOf(target);
@@ -76,21 +50,16 @@ export function deployMailServer(args: MailServerArgs, target: Target, after: pu
       .all([password, seed()])
       .apply(([clear, known]) => `${name}:${passwordHash({ name, password: clear }, known)}`),
   );
-  const exim = eximRelease(
-    { settings, host, logins, peers: peersOf(args) },
-    {
-      keys,
-      passwordHashes: logins.length > 0 ? pulumi.all(hashes).apply(linesOf) : undefined,
-      srsKey: receives(settings) ? seed().apply(srsSecret) : undefined,
-      conceal: (password) => seed().apply((known) => withPepper(password, known)),
-    },
-  );
-  // The mailboxes come first among the logins.
-  const imapHashes = pulumi.all(hashes.slice(0, settings.mailboxes.length)).apply(linesOf);
-  const dovecot = hasMailboxes(settings, host.hostname) ? [dovecotRelease(host.hostname, imapHashes)] : [];
+  const releases = mailReleases(mailServerOf(settings, host, args.hosts, programLogins), {
+    keys,
+    passwordHashes: logins.length > 0 ? pulumi.all(hashes).apply(linesOf) : undefined,
+    // The mailboxes come first among the logins.
+    imapHashes: pulumi.all(hashes.slice(0, settings.mailboxes.length)).apply(linesOf),
+    srsKey: receives(settings) ? seed().apply(srsSecret) : undefined,
+    conceal: (password) => seed().apply((known) => withPepper(password, known)),
+  });
 
   let last = after;
-  for (const release of [...releasesBeforeExim(settings), exim, ...dovecot])
-    last = [deployRelease(release, target, last)];
+  for (const release of releases) last = [deployRelease(release, target, last)];
   return last[0] as pulumi.Resource;
 }

@@ -50,7 +50,16 @@ async function deploy(parent: Mailstead, name: string, settings: Settings): Prom
   let after: pulumi.Resource[] = [intent, ...groundwork];
   for (const [index, facts] of observed.facts.entries()) {
     const host = settings.hosts[index] as Settings["hosts"][number];
-    const args = { host, settings, facts, plan: planned.plan, keys, memory: observed.memory, after };
+    const args = {
+      host,
+      settings,
+      facts,
+      hosts: observed.hosts,
+      plan: planned.plan,
+      keys,
+      memory: observed.memory,
+      after,
+    };
     after = [new Host(host.hostname, args, { parent }).lastRelease];
   }
   const announced = domains.flatMap((domain) => domain.announce(after));

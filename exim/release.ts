@@ -8,6 +8,8 @@ import { table, tablesOf } from "./tables.ts";
 
 export interface SigningKey<Secret> {
   domain: string;
+  /** Keys with the same number sign together. A domain's keys are given oldest first. */
+  serial: number;
   selector: string;
   privateKey: Secret;
 }
@@ -53,6 +55,18 @@ function secretFiles<Secret>(settings: Settings, secrets: EximSecrets<Secret>): 
   ].map((file) => ({ ...file, mode: 0o640, group: "Debian-exim", secret: true }));
 }
 
+/** The selectors of each key under "domain/serial", and those of the oldest under the domain alone. */
+function selectorRows(keys: readonly SigningKey<unknown>[]): [string, string][] {
+  return [...Map.groupBy(keys, (key) => key.domain)].flatMap(([domain, ring]) => {
+    const bySerial = [...Map.groupBy(ring, (key) => `${domain}/${key.serial}`)];
+    const rows = bySerial.map(([name, halves]): [string, string] => [
+      name,
+      halves.map((key) => key.selector).join(" : "),
+    ]);
+    return [[domain, rows[0]?.[1] ?? ""], ...rows];
+  });
+}
+
 export function eximRelease<Secret>(server: MailServer, secrets: EximSecrets<Secret>): Release<Secret> {
   const { settings, host } = server;
   const { keys } = secrets;
@@ -74,10 +88,7 @@ export function eximRelease<Secret>(server: MailServer, secrets: EximSecrets<Sec
       templates.script("steps"),
       table("settings", Object.entries(values)),
       table("signers", home ? [...signers, [host.hostname, home]] : signers),
-      table(
-        "selectors",
-        keys.map(({ domain, selector }) => [domain, selector]),
-      ),
+      table("selectors", selectorRows(keys)),
       ...tables.filter(({ content }) => content.length <= MAX_INLINE_BYTES),
       ...secretFiles(settings, secrets),
     ],

@@ -41,6 +41,11 @@ check_unclaimed() {
         problem "Exim is already set up. To replace that set-up, run: mkdir -p /etc/mailstead/exim"
       fi
       ;;
+    dovecot)
+      if [[ -e /etc/dovecot/dovecot.conf ]]; then
+        problem "Dovecot is already installed. To replace its set-up, run: mkdir -p /etc/mailstead/dovecot"
+      fi
+      ;;
     caddy)
       if dpkg --verify caddy 2>/dev/null | grep -q '^..5.* /etc/caddy/Caddyfile$'; then
         problem "Caddy already serves /etc/caddy/Caddyfile. Move those sites into the config, then run: mkdir -p /etc/mailstead/caddy"

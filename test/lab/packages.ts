@@ -14,6 +14,7 @@ export const SERVER_PACKAGES = [
 ];
 
 const OFFERED_EVERYWHERE = [
+  "bind9-dnsutils",
   "caddy",
   "clamav-daemon",
   "cron",
