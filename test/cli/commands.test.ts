@@ -57,6 +57,22 @@ test("an unsafe plan is printed too, with status 1", async () => {
   expect(text.stdout).toMatch(/add +A +mail.example.com\n +\+ 192.0.2.10[\s\S]*Error: DNS gave no answer/);
 });
 
+test("checklist prints the format that is asked for, spelled for the registrar", async () => {
+  const config = await configFor(new World(GOOGLE));
+  const outputs = await Promise.all(
+    [
+      ["--format", "html"],
+      ["--format", "bind"],
+      ["--json", "--for", "route53"],
+    ].map(async (flags) => (await mailstead("checklist", ...flags, ...config)).stdout),
+  );
+  expect(outputs).toEqual([
+    expect.stringMatching(/^<!doctype html>/),
+    expect.stringContaining("mail.example.com. 300 IN A 192.0.2.10"),
+    expect.stringContaining(String.raw`"value": "\"v=spf1 ${OURS} -all\""`),
+  ]);
+});
+
 test.each([
   [["plan", "--config", "/no/such/file.yaml"], "There is no such file"],
   [["plan", "--jsno"], "unknown option"],

@@ -155,6 +155,7 @@ test("doctor names each planted fault", async () => {
     "TXT mailstead-1._domainkey.example.com: The key is cut short",
     "SPF of example.com for 192.0.2.10: Receivers get fail",
     "MTA-STS example.com: The MX mx.example.net is not in the policy",
+    "MTA-STS policy: It leaves out the MX mx.example.net",
     "PTR 2001:db8::10: It names vps.example.net",
     "Blocklist bl.example.net: 192.0.2.10 is listed",
     "Queue length: 3 messages",

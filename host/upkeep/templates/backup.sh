@@ -88,7 +88,7 @@ merge() {
   fi
   # User numbers differ from server to server.
   chown -hR "$2:" "$restored$1"
-  mkdir -p "$1"
+  [[ -d $1 ]] || setpriv --reuid "$2" --regid "$2" --clear-groups mkdir -p "$1"
   tar -C "$restored$1" -c . | tar -C "$1" -x --skip-old-files
   echo "Restored $1."
 }
