@@ -203,9 +203,10 @@ test("plain pulumi destroy keeps all that is the owner's, and says what it leave
   configure();
   await up(lab);
   await addToken("added-before-plain-destroy=1");
-  const { all } = await lab.operator.run("pulumi destroy --yes --refresh");
+  expect((await lab.operator.run("pulumi destroy --preview-only")).all).toContain("Use `mailstead destroy`");
+  // With a refresh, Pulumi would delete any set that is not retained along with the new token in it.
+  await lab.operator.run("pulumi destroy --yes --skip-preview --refresh");
 
-  expect(all).toContain("Use `mailstead destroy`");
   const left = await everything();
   expect(left.filter((line) => !owners.includes(line))).toEqual([
     '_dmarc.contoso.test 3600 TXT "v=DMARC1; p=reject; rua=mailto:d@contoso.test; fo=1"',
