@@ -139,6 +139,7 @@ test("doctor names each planted fault", async () => {
       -out /var/lib/caddy/.local/share/caddy/certificates/*/www.example.com/www.example.com.crt
     nft 'add table inet provider; add chain inet provider out { type filter hook output priority 0; }; add chain inet provider in { type filter hook input priority 0; }'
     nft 'add rule inet provider out oif != lo tcp dport 25 reject; add rule inet provider in iif != lo tcp dport 80 reject'
+    journalctl --relinquish-var # /var/log is about to be covered
     logger 'audit: apparmor="DENIED" operation="open" profile="/usr/sbin/exim4"'
     mkdir /srv/updates && cd /srv/updates && echo 'deb [trusted=yes] file:/srv/updates ./' >/etc/apt/sources.list.d/updates.list
     printf 'Package: tar\\nVersion: 99\\nArchitecture: %s\\nFilename: tar.deb\\nSize: 1\\n' $(dpkg --print-architecture) >Packages
