@@ -65,13 +65,15 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
     routesMail(current);
 
     test("100,000 aliases go live with no reload, nothing else changes, and the state stays small", async () => {
-      const before = await daemon();
+      const stateBytes = async () => (await lab.operator.run("pulumi stack export")).stdout.length;
+      const [before, bytesBefore] = await Promise.all([daemon(), stateBytes()]);
       writeAliases(Array.from({ length: 100_000 }, (_, index) => `member${index}: bob\n`).join(""));
       const { stdout } = await up(lab, "--suppress-outputs");
       expect(stdout).not.toMatch(/dovecot|clamav|spamassassin/);
       expect(await daemon()).toBe(before);
       await delivered(lab, "bob", (await swaks(lab, { to: "member99999@example.com" })).subject);
-      expect((await lab.operator.run("pulumi stack export")).stdout.length).toBeLessThan(1_000_000);
+      // The aliases are 2 MB.
+      expect((await stateBytes()) - bytesBefore).toBeLessThan(20_000);
     });
 
     test("a lookup among 100,000 aliases takes at most 1.5 times as long as among 100", async () => {
