@@ -169,7 +169,8 @@ test("after a reboot nothing has drifted, and all 500 messages are delivered, si
   lab.configure({ ...base, "mailstead:domains": base["mailstead:domains"].slice(0, 1) });
   await up(lab);
   await lab.server.run("exim4 -qqf & exim4 -qqf & exim4 -qqf & exim4 -qqf; wait");
-  const numbers = () => new Set(lab.receiver.messages().map(({ subject }) => subject));
+  // The health timer may have reported the long queue meanwhile.
+  const numbers = () => new Set(lab.receiver.messages().flatMap(({ subject }) => subject.match(/^number \d+$/) ?? []));
   await waitUntil("all have arrived", () => numbers().size === 500, { seconds: 120 });
   expect(lab.receiver.messages().filter(({ dkim }) => dkim[0]?.result !== "pass")).toEqual([]);
 });
