@@ -13,6 +13,8 @@ import { Domain } from "./domain.ts";
 import { Host } from "./host.ts";
 import { type Observation, observe } from "./observe.ts";
 
+const REMINDER = "Use `mailstead destroy`, as plain destroy leaves our addresses in SPF";
+
 /** Mail and web hosts, and the DNS records and keys of their domains. */
 export class Mailstead extends pulumi.ComponentResource {
   /** The record plan as it stands after this run. */
@@ -38,6 +40,9 @@ async function deploy(parent: Mailstead, name: string, settings: Settings): Prom
   const observed = await observe(name, settings, parent);
   const planned = await planRecords(settings, observed);
   report(planned.plan, parent);
+
+  // `pulumi destroy` runs no program and prints no outputs, but it lists each resource's name before it asks.
+  if (settings.hosts.length > 0) new pulumi.ComponentResource("mailstead:index:Reminder", REMINDER, {}, { parent });
 
   const [plannedLedger, appliedLedger] = ledgerNames(name);
   const intent = new pulumi.Stash(plannedLedger, { input: planned.ledger }, { parent });
