@@ -60,7 +60,8 @@ copy_to_exim() {
 }
 
 # After failures Caddy waits up to six hours. A reload makes it ask at once: worth it when a name has come
-# to point here, and at most hourly for each name, as authorities limit failed attempts.
+# to point here. If that has brought nothing a minute later, Caddy is restarted once. Then the name waits an
+# hour, as authorities limit failed attempts.
 nudge_caddy() {
   local name issuer due=
   mkdir -p "$nudged"
@@ -68,12 +69,15 @@ nudge_caddy() {
     for issuer in "${issuers[@]}"; do
       [[ ! -f $issuer/$name/$name.crt ]] || continue 2
     done
-    [[ -z $(find "$nudged" -name "$name" -mmin -60) ]] || continue
+    if [[ -n $(find "$nudged" -name "$name" -mmin -60) ]]; then
+      if [[ -n $(find "$nudged" -name "$name" -empty -mmin +1) ]]; then echo restarted >"$nudged/$name" && due=restart; fi
+      continue
+    fi
     timeout 5 getent -s dns ahosts "$name." | cut -d ' ' -f 1 | grep -xFf "$release/lists/addresses" >/dev/null || continue
-    touch "$nudged/$name"
-    due=yes
+    : >"$nudged/$name"
+    due=${due:-reload-or-restart}
   done <"$release/lists/names"
-  if [[ -n $due ]]; then systemctl try-reload-or-restart caddy.service; fi
+  if [[ -n $due ]]; then systemctl "try-$due" caddy.service; fi
 }
 
 # During a deployment Caddy has only just been asked.

@@ -57,7 +57,9 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
     await lab.server.run(`mkdir /run/systemd/system/mailstead-certificates.timer.d
       printf '[Timer]\\nOnUnitInactiveSec=2\\nAccuracySec=1\\n' >/run/systemd/system/mailstead-certificates.timer.d/quick.conf
       systemctl daemon-reload && systemctl restart mailstead-certificates.timer`);
-    expect((await lab.operator.run("mailstead check --wait --timeout 60")).stdout).toContain("none failed");
+    const check = await lab.operator.run("mailstead check --wait --timeout 200", { reject: false });
+    const { stdout: log } = await lab.server.run("journalctl -o cat -n 60 -u caddy -u mailstead-certificates");
+    expect(check.stdout, log).toContain("none failed");
     await waitUntil(
       "Exim has the certificate",
       async () => (await smtpCertificate(lab, "mailstead.example.org")).trusted,
@@ -153,6 +155,22 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
       expect(copy.stdout).toBe("640 root:Debian-exim");
     },
   );
+
+  test("a name that still has no certificate a minute after a reload gets one restart of Caddy", async () => {
+    const name = "mta-sts.example.org";
+    const pid = "systemctl start mailstead-certificates.service; systemctl show -p MainPID caddy";
+    const before = (await lab.server.run(pid)).stdout;
+    await lab.server.run(`rm -r ${STORE}/*/${name}; : >/run/mailstead-certificates/${name}`);
+    expect((await lab.server.run(pid)).stdout).toBe(before);
+
+    await lab.server.run(`touch -d '3 minutes ago' /run/mailstead-certificates/${name}`);
+    const after = (await lab.server.run(pid)).stdout;
+    expect(after).not.toBe(before);
+    expect((await lab.server.run(pid)).stdout).toBe(after);
+    await waitUntil("the certificate is back", () => lab.server.run(`ls ${STORE}/*/${name}/${name}.crt`), {
+      seconds: 150,
+    });
+  });
 
   test("of several pairs Exim gets the valid one from a trusted issuer, whose key matches", async () => {
     const name = "mailstead.example.org";
