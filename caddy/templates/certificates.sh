@@ -15,13 +15,23 @@ for folder in "$store"/*; do
   if grep -qixF "${folder##*/}" "$release/lists/issuers"; then issuers+=("$folder"); fi
 done
 
+# Whether Caddy has no certificate for name $1 but the one that Exim has. This starts no program, as every
+# `pulumi up` waits for it once for each domain. Root reads the files here, but only to compare them.
+has_nothing_new() {
+  local issuer stem
+  for issuer in "${issuers[@]}"; do
+    stem=$issuer/$1/$1
+    [[ -f $stem.crt ]] || continue
+    [[ -f $stem.key && -f $copies/$1.pem && $(<"$stem.key")$'\n'$(<"$stem.crt") == "$(<"$copies/$1.pem")" ]] || return 1
+  done
+}
+
 # Prints the key and chain for name $1 that last longest. Caddy's user can write here, so it does the reading.
 best_pair() {
   local issuer pair expiry best='' best_expiry=0
   for issuer in "${issuers[@]}"; do
     [[ -f $issuer/$1/$1.crt ]] || continue
     pair=$(setpriv --reuid caddy --regid caddy --clear-groups sed -s "\$a\\" "$issuer/$1/$1.key" "$issuer/$1/$1.crt") || continue
-    if ((${#issuers[@]} == 1)) && [[ -f $copies/$1.pem && $pair == "$(<"$copies/$1.pem")" ]]; then return; fi
     echo "$pair" | openssl x509 -noout -checkend 0 >/dev/null || continue
     # Caddy writes the two files one after the other.
     [[ $(echo "$pair" | openssl x509 -noout -pubkey) == "$(echo "$pair" | openssl pkey -pubout)" ]] || continue
@@ -33,12 +43,14 @@ best_pair() {
 
 copy_to_exim() {
   local name pair copy hostname
+  local -A wanted
   hostname=$(head -n 1 "$release/lists/mail-names")
   install -d -m 755 /var/lib/mailstead
   install -d -m 750 -g Debian-exim "$copies"
   while read -r name; do
     copy=$copies/$name.pem
-    pair=$(best_pair "$name")
+    wanted[$copy]=yes pair=
+    has_nothing_new "$name" || pair=$(best_pair "$name")
     if [[ -z $pair && ! -f $copy && $name == "$hostname" ]]; then
       # Until DNS points here, this lets senders encrypt all the same.
       pair=$(openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 3650 -subj /CN=self-signed \
@@ -53,30 +65,41 @@ copy_to_exim() {
   done <"$release/lists/mail-names"
 
   for copy in "$copies"/*.pem; do
-    name=${copy##*/}
-    grep -qxF "${name%.pem}" "$release/lists/mail-names" || rm "$copy"
+    [[ -n ${wanted[$copy]-} ]] || rm "$copy"
   done
   find "$copies" -type f \( ! -perm 640 -o ! -group Debian-exim \) -exec chgrp Debian-exim {} + -exec chmod 640 {} +
+}
+
+# Of the names on standard input, prints those that lead to this server.
+pointing_here() {
+  # shellcheck disable=SC2016
+  xargs -r -d '\n' -n 1 -P 16 sh -c \
+    'timeout 5 getent -s dns ahosts "$1." | cut -d " " -f 1 | grep -qxFf "$0" && echo "$1"; exit 0' "$release/lists/addresses"
 }
 
 # After failures Caddy waits up to six hours. A reload makes it ask at once: worth it when a name has come
 # to point here. If that has brought nothing a minute later, Caddy is restarted once. Then the name waits an
 # hour, as authorities limit failed attempts.
 nudge_caddy() {
-  local name issuer due=
+  local name issuer due_for due='' unasked=()
+  local -A waiting
   mkdir -p "$nudged"
+  while read -r name due_for; do
+    waiting[$name]=$due_for
+  done < <(find "$nudged" -type f -mmin -60 \( -empty -mmin +1 -printf '%f restart\n' -o -printf '%f nothing\n' \))
   while read -r name; do
     for issuer in "${issuers[@]}"; do
       [[ ! -f $issuer/$name/$name.crt ]] || continue 2
     done
-    if [[ -n $(find "$nudged" -name "$name" -mmin -60) ]]; then
-      if [[ -n $(find "$nudged" -name "$name" -empty -mmin +1) ]]; then echo restarted >"$nudged/$name" && due=restart; fi
-      continue
-    fi
-    timeout 5 getent -s dns ahosts "$name." | cut -d ' ' -f 1 | grep -xFf "$release/lists/addresses" >/dev/null || continue
+    case ${waiting[$name]-} in
+      restart) echo restarted >"$nudged/$name" && due=restart ;;
+      '') unasked+=("$name") ;;
+    esac
+  done <"$release/lists/names"
+  while read -r name; do
     : >"$nudged/$name"
     due=${due:-reload-or-restart}
-  done <"$release/lists/names"
+  done < <(((${#unasked[@]} == 0)) || printf '%s\n' "${unasked[@]}" | pointing_here)
   if [[ -n $due ]]; then systemctl "try-$due" caddy.service; fi
 }
 

@@ -30,18 +30,19 @@ export async function startDns(enclosure: Enclosure, tools: Tools): Promise<void
     served = files;
   }
 
-  async function publish(files: Map<string, string>, changed: string): Promise<void> {
+  async function publish(files: Map<string, string>, changed?: string): Promise<void> {
     const previous = served;
+    const only = changed ? [changed] : [];
     write(files);
     try {
-      await knotc("zone-check", changed);
+      await knotc("zone-check", ...only);
     } catch (error) {
       write(previous);
       throw error;
     }
     const zonesDiffer = files.size !== previous.size;
     if (zonesDiffer) await knotc("reload");
-    await knotc("--blocking", "zone-reload", ...(zonesDiffer ? [] : [changed]));
+    await knotc("--blocking", "zone-reload", ...(zonesDiffer ? [] : only));
   }
 
   const store = createZoneStore(SEED_ZONES, seedRecords(), publish);

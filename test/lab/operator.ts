@@ -21,7 +21,7 @@ interface OperatorSetup {
 }
 
 export async function startOperator(enclosure: Enclosure, { key, caFile, pulumi }: OperatorSetup): Promise<Operator> {
-  const projectDir = createProject(enclosure.dir);
+  const projectDir = createProject(path.join(enclosure.dir, "project"));
   const home = path.join(enclosure.dir, "home");
   const agentSocket = path.join(enclosure.dir, "agent.sock");
   fs.mkdirSync(home);
@@ -52,15 +52,18 @@ export async function startOperator(enclosure: Enclosure, { key, caFile, pulumi 
 }
 
 /** Replaces the stack's `config:`, and keeps the rest of its file, such as the encryption salt. */
-export function writeStackConfig({ projectDir }: Operator, config: Record<string, unknown>): void {
-  const file = path.join(projectDir, "Pulumi.lab.yaml");
+export function writeStackConfig(
+  { projectDir }: Pick<Operator, "projectDir">,
+  config: Record<string, unknown>,
+  name = "lab",
+): void {
+  const file = path.join(projectDir, `Pulumi.${name}.yaml`);
   const stack = fs.existsSync(file) ? YAML.parse(fs.readFileSync(file, "utf8")) : {};
   fs.writeFileSync(file, YAML.stringify({ ...stack, config }, { aliasDuplicateObjects: false, lineWidth: 0 }));
 }
 
 /** The checkout's own code, by links, in a folder where Pulumi may write. */
-function createProject(labDir: string): string {
-  const project = path.join(labDir, "project");
+export function createProject(project: string): string {
   fs.mkdirSync(project);
   for (const entry of fs.readdirSync(CHECKOUT)) {
     if (entry.startsWith(".") || /^Pulumi\..*ya?ml$/.test(entry)) continue;

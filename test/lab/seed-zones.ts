@@ -46,7 +46,7 @@ export function seedRecords(): RecordSet[] {
   ];
 }
 
-function onGoogleWorkspace(domain: string): RecordSet[] {
+export function onGoogleWorkspace(domain: string): RecordSet[] {
   const { publicKey } = generateKeyPairSync("rsa", { modulusLength: 2048 });
   const key = publicKey.export({ type: "spki", format: "der" }).toString("base64");
   const token = `lab-token-${domain.replace(".", "-")}`;

@@ -5,8 +5,8 @@ import type { RecordSet, Zones } from "./zones.ts";
 
 export const ROOT_ZONE = ".";
 
-/** Serves exactly these zone files, of which `changed` is new or different. Throws if it is not valid. */
-export type Publish = (zoneFiles: Map<string, string>, changed: string) => Promise<void>;
+/** Serves exactly these zone files, of which `changed` (by default, any) is new or different. Throws if it is not valid. */
+export type Publish = (zoneFiles: Map<string, string>, changed?: string) => Promise<void>;
 
 type Contents = Map<string, RecordSet[]>;
 
@@ -14,6 +14,7 @@ export function createZoneStore(seedZones: string[], seedRecords: RecordSet[], p
   let contents: Contents = new Map([ROOT_ZONE, ...seedZones].map((zone) => [zone, emptyZone(zone)]));
   for (const record of seedRecords) recordsOf(closestZone(record.name)).push(record);
   const oneAtATime = pLimit(1);
+  let isHeld = false;
 
   function closestZone(name: string): string {
     const labels = name.split(".");
@@ -27,7 +28,7 @@ export function createZoneStore(seedZones: string[], seedRecords: RecordSet[], p
   }
 
   async function commit(next: Contents, changed: string): Promise<void> {
-    await publish(zoneFiles(next), changed);
+    if (!isHeld) await publish(zoneFiles(next), changed);
     contents = next;
   }
 
@@ -64,6 +65,17 @@ export function createZoneStore(seedZones: string[], seedRecords: RecordSet[], p
         const next = new Map(contents);
         if (!next.delete(zone)) throw new Error(`The lab has no zone ${zone}.`);
         return commit(next, ROOT_ZONE);
+      }),
+
+    hold: () =>
+      oneAtATime(() => {
+        isHeld = true;
+      }),
+
+    release: () =>
+      oneAtATime(() => {
+        isHeld = false;
+        return publish(zoneFiles(contents));
       }),
   };
   return { zones, seedFiles: zoneFiles(contents) };

@@ -22,6 +22,10 @@ export interface Zones {
   deleteZone(zone: string): Promise<void>;
   /** The names of all zones but the root, sorted. */
   zones(): Promise<string[]>;
+  /** Until `release`, changes are only stored, which is far quicker for thousands. Bad ones are not refused. */
+  hold(): Promise<void>;
+  /** Serves all that was changed since `hold`. */
+  release(): Promise<void>;
 }
 
 export function zonesSocket(labDir: string): string {
@@ -39,5 +43,7 @@ export function openZones(labDir: string): Zones {
     createZone: (zone) => call(socket, "createZone", zone),
     deleteZone: (zone) => call(socket, "deleteZone", zone),
     zones: () => call(socket, "zones"),
+    hold: () => call(socket, "hold"),
+    release: () => call(socket, "release"),
   };
 }

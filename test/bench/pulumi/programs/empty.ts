@@ -1,0 +1,2 @@
+// Pulumi's floor: the CLI, the engine, the language host and the SDK.
+import "@pulumi/pulumi";
