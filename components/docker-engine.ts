@@ -1,5 +1,6 @@
 import * as docker from "@pulumi/docker";
 import * as pulumi from "@pulumi/pulumi";
+import { holdsDummy } from "../config/late-values.ts";
 import type { Blog } from "../config/sites.ts";
 import { dockerRelease } from "../host/docker/release.ts";
 import { offerKeys, sshRoute } from "../host/docker/ssh-route.ts";
@@ -13,7 +14,8 @@ export interface DockerEngine {
 
 export function deployDocker(blogs: readonly Blog[], target: Target, after: pulumi.Resource[]): DockerEngine {
   const { host, parent } = target;
-  const route = offerKeys(host, pulumi.runtime.isDryRun() ? "preview" : "up").then(
+  const offered = holdsDummy(host) ? Promise.resolve() : offerKeys(host, pulumi.runtime.isDryRun() ? "preview" : "up");
+  const route = offered.then(
     () => sshRoute(host),
     (failure) => Promise.reject(new pulumi.RunError(failure.message)),
   );

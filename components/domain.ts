@@ -22,6 +22,7 @@ const ANNOUNCEMENTS: Purpose[] = ["mta-sts", "mx"];
 
 /** One domain: its signing keys, and its records in Cloud DNS. */
 export class Domain extends pulumi.ComponentResource {
+  readonly name: string;
   readonly keys: DomainKey[];
   /** The record sets that the server needs before it signs mail or asks for certificates. */
   readonly groundwork: dns.RecordSet[];
@@ -29,10 +30,16 @@ export class Domain extends pulumi.ComponentResource {
 
   constructor(name: string, args: DomainArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mailstead:index:Domain", name, {}, opts);
+    this.name = name;
     this.#args = args;
     this.keys = createKeys(this, args.keyring, args.settings?.dkim);
     const early = args.publications.filter(({ purpose }) => !ANNOUNCEMENTS.includes(purpose));
     this.groundwork = early.map((publication) => createRecordSet(this, publication, args.after));
+  }
+
+  /** The TXT value of each DKIM key that is in use or waiting, by its record's full name. */
+  get dkimRecords(): pulumi.Output<Record<string, string>> {
+    return pulumi.output(Object.fromEntries(this.keys.map((key) => [key.recordName, key.record])));
   }
 
   /** Publishes the remaining records once the servers' releases are live. */

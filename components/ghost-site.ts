@@ -27,12 +27,15 @@ export interface GhostSiteArgs {
 
 /** One Ghost blog: passwords that stay on the server, then a network, a database and Ghost itself. */
 export class GhostSite extends pulumi.ComponentResource {
+  readonly domain: string;
+  /** Where visitors find it. */
+  readonly url: string;
   /** What Exim must accept for Ghost's mail to go out. */
   readonly mailLogins: ProgramLogin[];
-  private readonly name: string;
-  private readonly args: GhostSiteArgs;
-  private readonly vault: pulumi.Resource;
-  private readonly passwords: pulumi.Output<Passwords>;
+  readonly #name: string;
+  readonly #args: GhostSiteArgs;
+  readonly #vault: pulumi.Resource;
+  readonly #passwords: pulumi.Output<Passwords>;
 
   constructor(name: string, args: GhostSiteArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mailstead:index:GhostSite", name, {}, opts);
@@ -40,19 +43,21 @@ export class GhostSite extends pulumi.ComponentResource {
     const options = { parent: this, dependsOn: after, additionalSecretOutputs: ["stdout"] };
     const vault = remoteScript(`${name}-passwords`, target.host, passwordsInput(blog), options);
 
-    this.name = name;
-    this.args = args;
-    this.vault = vault;
-    this.passwords = pulumi.secret(vault.stdout).apply((printed) => passwordsOf(blog, printed));
-    const login = { name: mailLogin(blog), password: this.passwords.mail, domain: blog.domain };
+    this.domain = blog.domain;
+    this.url = `https://${blog.name}/`;
+    this.#name = name;
+    this.#args = args;
+    this.#vault = vault;
+    this.#passwords = pulumi.secret(vault.stdout).apply((printed) => passwordsOf(blog, printed));
+    const login = { name: mailLogin(blog), password: this.#passwords.mail, domain: blog.domain };
     this.mailLogins = sendsThroughExim(blog) ? [login] : [];
     this.registerOutputs({});
   }
 
   /** Runs the containers. Returns the step that is done when Ghost answers. */
   start({ provider, release }: DockerEngine): pulumi.Resource {
-    const { name, passwords } = this;
-    const { blog, target } = this.args;
+    const [name, passwords] = [this.#name, this.#passwords];
+    const { blog, target } = this.#args;
     const { hostname } = target.host;
     const generation = this.recordGeneration();
     const labels = [
@@ -60,7 +65,7 @@ export class GhostSite extends pulumi.ComponentResource {
       { label: "mailstead.generation", value: generation },
     ];
     // When the site goes, the Docker release removes these. So a dead server cannot block destroy.
-    const onServer = { parent: this, provider, deletedWith: this.vault };
+    const onServer = { parent: this, provider, deletedWith: this.#vault };
 
     // Both are pulled before anything is stopped.
     const pull = (purpose: string, image: string): docker.RemoteImage =>
@@ -72,7 +77,7 @@ export class GhostSite extends pulumi.ComponentResource {
     const [ghostImage, databaseImage] = [pull("ghost", blog.ghost.image), pull("database", blog.ghost.databaseImage)];
     const prepared = remoteScript(`${name}-data`, target.host, prepareInput(blog, generation), {
       parent: this,
-      dependsOn: [this.vault, ghostImage, databaseImage],
+      dependsOn: [this.#vault, ghostImage, databaseImage],
     });
     const after = (...others: pulumi.Resource[]): pulumi.CustomResourceOptions => ({
       ...onServer,
@@ -114,8 +119,8 @@ export class GhostSite extends pulumi.ComponentResource {
    * replaces all of the site's, and marks any others as stale.
    */
   private recordGeneration(): string {
-    const { blog, target } = this.args;
-    const name = `${this.name}-generation`;
+    const { blog, target } = this.#args;
+    const name = `${this.#name}-generation`;
     const last = target.memory.outputsOf(STASH).get(name)?.input;
     const isSound = typeof last === "string" && !isBroken(blog, target.drift.get(DOCKER.service) ?? []);
     const generation = isSound ? last : randomUUID();

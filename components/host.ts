@@ -13,6 +13,7 @@ import { UPKEEP } from "../host/upkeep/release.ts";
 import { deployDocker } from "./docker-engine.ts";
 import { deployFirewall } from "./firewall.ts";
 import { GhostSite } from "./ghost-site.ts";
+import { unlessDummy } from "./inputs.ts";
 import type { DomainKey } from "./keys.ts";
 import { deployMailServer } from "./mail-server.ts";
 import { deployRelease, retireOthers } from "./release.ts";
@@ -43,6 +44,11 @@ export function servicesOn(host: HostSettings, settings: Settings): Service[] {
 
 /** One server: a release for each of its services, installed one after another. */
 export class Host extends pulumi.ComponentResource {
+  /** The public addresses, as set or detected. */
+  readonly ipv4: pulumi.Output<string>;
+  readonly ipv6: pulumi.Output<string | undefined>;
+  /** The Ghost sites on this server, by domain. */
+  readonly blogs: ReadonlyMap<string, GhostSite>;
   /** Done when the whole server is. */
   readonly lastRelease: pulumi.Resource;
 
@@ -70,6 +76,9 @@ export class Host extends pulumi.ComponentResource {
 
     const options = { parent: this, dependsOn: [upkeep, ...running] };
     const last = engine ? new pulumi.Stash(`${name}-blogs`, { input: sites.length }, options) : upkeep;
+    this.ipv4 = unlessDummy(facts.addresses.ipv4);
+    this.ipv6 = unlessDummy(facts.addresses.ipv6);
+    this.blogs = new Map(sites.map((site) => [site.domain, site]));
     this.lastRelease = retireOthers(servicesOn(host, settings), target, last);
     this.registerOutputs({});
   }

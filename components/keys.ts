@@ -4,6 +4,7 @@ import type { DomainSettings } from "../config/schema/domain.ts";
 import { dkimRecord, recordForPrivateKey } from "../dns/dkim.ts";
 import { halvesOf, isLive, type KeyEntry } from "../dns/keyring.ts";
 import type { SigningKey } from "../exim/release.ts";
+import { unlessDummy } from "./inputs.ts";
 
 export interface DomainKey extends SigningKey<pulumi.Output<string>> {
   recordName: string;
@@ -20,8 +21,10 @@ export function createKeys(
     halvesOf(entry).map(({ id, algorithm, selector, recordName }) => {
       const key = { domain: entry.domain, serial: entry.serial, selector, recordName };
       const imported = entry.imported && dkim?.existing?.privateKey;
-      if (imported)
-        return { ...key, privateKey: pulumi.secret(imported), record: pulumi.output(recordForPrivateKey(imported)) };
+      if (imported) {
+        const known = unlessDummy(imported);
+        return { ...key, privateKey: pulumi.secret(known), record: known.apply(recordForPrivateKey) };
+      }
 
       const args = algorithm === "rsa" ? { algorithm: "RSA", rsaBits: 2048 } : { algorithm: "ED25519" };
       const made = new tls.PrivateKey(id, args, { parent });

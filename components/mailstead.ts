@@ -1,123 +1,87 @@
-import * as dns from "@pulumi/gcp/dns/index.js";
 import * as pulumi from "@pulumi/pulumi";
 import { ExplainedError } from "../config/problems.ts";
 import type { Settings } from "../config/schema/settings.ts";
+import { cleanDomain } from "../config/values.ts";
 import { textChecklist } from "../dns/checklist/text.ts";
-import { asDeployed } from "../dns/deployed.ts";
-import { describeErrors, errorsOf, findingsOf } from "../dns/findings.ts";
-import { ledgerNames } from "../dns/memory.ts";
-import { type Planned, planRecords } from "../dns/plan.ts";
 import type { Plan } from "../dns/record.ts";
-import { bareName } from "../dns/rrdata.ts";
-import { Domain } from "./domain.ts";
-import { Host } from "./host.ts";
-import { type Observation, observe } from "./observe.ts";
+import type { MailsteadConfig } from "./arguments.ts";
+import { type Deployment, deploy, isHandingBack } from "./deployment.ts";
+import type { Domain } from "./domain.ts";
+import type { GhostSite } from "./ghost-site.ts";
+import type { Host } from "./host.ts";
+import { hideDummies, resolveInputs } from "./inputs.ts";
+import { type Transforms, transformationsOf } from "./transform.ts";
 
-const REMINDER = "Use `mailstead destroy`, as plain destroy leaves our addresses in SPF";
+export interface MailsteadArgs extends MailsteadConfig {
+  /**
+   * Changes the resources that mailstead declares, for what no setting covers.
+   * @example { zone: (args) => { args.dnssecConfig = { state: "on" }; } }
+   */
+  transform?: Transforms;
+}
 
-/** Mail and web hosts, and the DNS records and keys of their domains. */
+/** Mail and web hosts, and the DNS records and keys of their domains. A stack has one. */
 export class Mailstead extends pulumi.ComponentResource {
   /** The record plan as it stands after this run. */
   readonly dnsRecords: pulumi.Output<Plan>;
   /** The same plan, as text for a person. */
   readonly dnsChecklist: pulumi.Output<string>;
+  readonly #deployment: Promise<Deployment>;
 
-  constructor(name: string, settings: Settings, opts?: pulumi.ComponentResourceOptions) {
-    super("mailstead:index:Mailstead", name, {}, opts);
-    // `mailstead destroy` sets this for the run that gives every record back to its owner.
-    const wanted = process.env.MAILSTEAD_HAND_BACK === "1" ? { ...settings, hosts: [], domains: [] } : settings;
-    this.dnsRecords = pulumi.output(deploy(this, name, wanted).catch(withoutStackTrace));
+  /** @param args The settings as in a stack file, or what `stackSettings()` read from one. */
+  constructor(name: string, args: MailsteadArgs | Settings, opts: pulumi.ComponentResourceOptions = {}) {
+    const { transform = {}, ...given } = args as MailsteadArgs;
+    let hasDummies = false;
+    const transformations = transformationsOf(transform);
+    transformations.push((resource) => (hasDummies ? hideDummies(resource) : undefined));
+    super("mailstead:index:Mailstead", name, {}, pulumi.mergeOptions(opts, { transformations }));
+
+    const deployment = resolveInputs(given).then(async (inputs) => {
+      hasDummies = inputs.hasDummies;
+      // The URN comes once those resources are done, and the servers must not be read before.
+      if (opts.dependsOn) await new Promise((resolve) => this.urn.apply(resolve));
+      return deploy(this, name, inputs);
+    });
+    this.#deployment = deployment.catch(withoutStackTrace);
+    this.dnsRecords = pulumi.output(this.#deployment.then(({ plan }) => plan));
     this.dnsChecklist = this.dnsRecords.apply((plan) => textChecklist(plan));
     this.registerOutputs({});
+  }
+
+  /** One of the servers. Another resource can depend on it. */
+  host(hostname: string): pulumi.Output<Host> {
+    return this.#part("host", hostname, ({ hosts }) => hosts);
+  }
+
+  /** One of the domains, with its keys and records. */
+  domain(name: string): pulumi.Output<Domain> {
+    return this.#part("domain", name, ({ domains }) => domains);
+  }
+
+  /** The Ghost site of a domain. */
+  blog(domain: string): pulumi.Output<GhostSite> {
+    return this.#part("blog", domain, ({ hosts }) => new Map([...hosts.values()].flatMap((host) => [...host.blogs])));
+  }
+
+  /** Makes `dependsOn: mailstead` wait for the parts, which are declared only after DNS has been read. */
+  protected override async initialize(): Promise<void> {
+    // This is called before the constructor has set any field.
+    await undefined;
+    await this.#deployment;
+  }
+
+  #part<T>(kind: string, name: string, among: (deployment: Deployment) => ReadonlyMap<string, T>): pulumi.Output<T> {
+    const found = this.#deployment.then((deployment) => {
+      const part = among(deployment).get(cleanDomain(name) ?? name);
+      if (part) return part;
+      // The run that hands the records back declares no parts, and must not fail for that.
+      if (isHandingBack()) return undefined;
+      throw new pulumi.RunError(`Mailstead has no ${kind} ${name}. Name one that is in its arguments.`);
+    });
+    return pulumi.output(found) as pulumi.Output<T>;
   }
 }
 
 export function withoutStackTrace(failure: unknown): never {
   throw failure instanceof ExplainedError ? new pulumi.RunError(failure.message) : failure;
-}
-
-async function deploy(parent: Mailstead, name: string, settings: Settings): Promise<pulumi.Output<Plan>> {
-  const observed = await observe(name, settings, parent);
-  const planned = await planRecords(settings, observed);
-  report(planned.plan, parent);
-
-  // `pulumi destroy` runs no program and prints no outputs, but it lists each resource's name before it asks.
-  if (settings.hosts.length > 0) new pulumi.ComponentResource("mailstead:index:Reminder", REMINDER, {}, { parent });
-
-  const [plannedLedger, appliedLedger] = ledgerNames(name);
-  const intent = new pulumi.Stash(plannedLedger, { input: planned.ledger }, { parent });
-  const zones = createZones(parent, observed);
-  const domains = createDomains(parent, settings, planned, [intent, ...zones.values()]);
-  const groundwork = domains.flatMap((domain) => domain.groundwork);
-  const keys = domains.flatMap((domain) => domain.keys);
-
-  // One server at a time, so that a failure stops before the next.
-  let after: pulumi.Resource[] = [intent, ...groundwork];
-  for (const [index, facts] of observed.facts.entries()) {
-    const host = settings.hosts[index] as Settings["hosts"][number];
-    const args = {
-      host,
-      settings,
-      facts,
-      hosts: observed.hosts,
-      plan: planned.plan,
-      keys,
-      memory: observed.memory,
-      after,
-    };
-    after = [new Host(host.hostname, args, { parent }).lastRelease];
-  }
-  const announced = domains.flatMap((domain) => domain.announce(after));
-  new pulumi.Stash(appliedLedger, { input: planned.ledger }, { parent, dependsOn: [...after, ...announced] });
-
-  const made = {
-    dkimRecords: Object.fromEntries(keys.map((key) => [key.recordName, key.record])),
-    nameServers: Object.fromEntries(
-      [...zones].map(([zone, { nameServers }]) => [zone, nameServers.apply((list) => list.map(bareName))]),
-    ),
-  };
-  return pulumi.output(made).apply((values) => asDeployed(planned.plan, values));
-}
-
-function report(plan: Plan, parent: Mailstead): void {
-  const errors = errorsOf(plan);
-  if (errors.length > 0) throw new ExplainedError(describeErrors(errors));
-  for (const { level, message, fix } of findingsOf(plan)) {
-    (level === "warning" ? pulumi.log.warn : pulumi.log.info)(`${message} ${fix}`, parent);
-  }
-}
-
-/** The zones that this stack makes or made, by DNS name. They hold others' records, so they are never deleted. */
-function createZones(parent: Mailstead, { cloudZones, memory }: Observation): Map<string, dns.ManagedZone> {
-  const made = memory.outputsOf("gcp:dns/managedZone:ManagedZone");
-  const ours = cloudZones.filter((zone) => zone.nameServers.length === 0 || made.has(zone.name));
-  return new Map(
-    ours.map(({ name, dnsName }) => [
-      dnsName,
-      new dns.ManagedZone(
-        name,
-        { name, dnsName: `${dnsName}.`, description: "Made by mailstead" },
-        { parent, retainOnDelete: true },
-      ),
-    ]),
-  );
-}
-
-function createDomains(parent: Mailstead, settings: Settings, planned: Planned, after: pulumi.Resource[]): Domain[] {
-  const publicationsOf = Map.groupBy(planned.publications, (publication) => publication.domain);
-  const keyringOf = Map.groupBy(planned.ledger.keys, (key) => key.domain);
-  const settingsOf = new Map(settings.domains.map((domain) => [domain.name, domain]));
-  const names = new Set([...settingsOf.keys(), ...publicationsOf.keys()]);
-  return [...names].map((name) => {
-    return new Domain(
-      name,
-      {
-        settings: settingsOf.get(name),
-        keyring: keyringOf.get(name) ?? [],
-        publications: publicationsOf.get(name) ?? [],
-        after,
-      },
-      { parent },
-    );
-  });
 }

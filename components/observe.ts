@@ -1,17 +1,15 @@
 // Everything that is read before planning: the stack's state, the servers and Cloud DNS.
-import * as pulumi from "@pulumi/pulumi";
+import type * as pulumi from "@pulumi/pulumi";
 import { staticFiles } from "../caddy/static-files.ts";
-import type { HostSettings } from "../config/schema/host.ts";
-import type { Settings } from "../config/schema/settings.ts";
 import { sitesOn } from "../config/sites.ts";
 import type { Memory } from "../dns/memory.ts";
 import type { Observed } from "../dns/plan.ts";
 import { createResolver } from "../dns/resolver.ts";
 import type { CloudZone } from "../dns/view.ts";
-import { type HostFacts, inspectHost, statedAddresses } from "../host/inspect.ts";
-import { SshUnavailable } from "../host/ssh.ts";
+import type { HostFacts } from "../host/inspect.ts";
 import { readCloudZones } from "./cloud-zones.ts";
-import { servicesOn } from "./host.ts";
+import type { Resolved } from "./inputs.ts";
+import { observeHost } from "./observe-host.ts";
 import { readMemory } from "./state.ts";
 
 export interface Observation extends Observed {
@@ -21,29 +19,8 @@ export interface Observation extends Observed {
   facts: HostFacts[];
 }
 
-async function observeHost(
-  host: HostSettings,
-  settings: Settings,
-  memory: Promise<Memory>,
-  parent: pulumi.Resource,
-): Promise<HostFacts> {
-  const isPreview = pulumi.runtime.isDryRun();
-  try {
-    return await inspectHost(host, servicesOn(host, settings), isPreview ? "preview" : "up");
-  } catch (failure) {
-    if (!isPreview || !(failure instanceof SshUnavailable)) throw failure;
-    const last = (await memory).hosts.find(({ hostname }) => hostname === host.hostname);
-    const addresses = statedAddresses(host, last);
-    if (!addresses)
-      throw new SshUnavailable(`${failure.message}\nTo preview without SSH, set the host's ipv4 and ipv6.`);
-
-    const unseen = "This preview cannot show changes made on the server, held ports or a new address.";
-    pulumi.log.warn(`${host.hostname} was not inspected. ${failure.message}\n${unseen}`, parent);
-    return { addresses, drift: new Map(), keyUse: new Map() };
-  }
-}
-
-export async function observe(stead: string, settings: Settings, parent: pulumi.Resource): Promise<Observation> {
+export async function observe(stead: string, inputs: Resolved, parent: pulumi.Resource): Promise<Observation> {
+  const { settings } = inputs;
   // A folder that is missing must stop the run before DNS changes, not when its server's turn comes.
   for (const { hostname } of settings.hosts) sitesOn(hostname, settings).forEach(staticFiles);
 
@@ -52,7 +29,7 @@ export async function observe(stead: string, settings: Settings, parent: pulumi.
   const [memory, cloudZones, facts] = await Promise.all([
     recalled,
     recalled.then((memory) => readCloudZones(settings.domains, { resolver, memory, parent })),
-    Promise.all(settings.hosts.map((host) => observeHost(host, settings, recalled, parent))),
+    Promise.all(settings.hosts.map((host) => observeHost(host, inputs, recalled, parent))),
   ]);
   // `mailstead rotate` sets these for its run.
   const { MAILSTEAD_ROTATE: domain, MAILSTEAD_COMPROMISED: compromised } = process.env;

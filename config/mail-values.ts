@@ -28,7 +28,7 @@ export const duration = textAs("a time, such as 30s, 15m, 2h or 5d", (value) => 
 
 export const decimal = textAs("a number from 0.1 to 999, with at most one decimal", (value) =>
   /^\d{1,3}(\.\d)?$/.test(value) && Number(value) > 0 ? Number(value) : undefined,
-);
+).meta({ type: ["number", "string"] });
 
 export const headerName = textAs("a header's name, such as X-Mailer", (value) =>
   /^([a-z][a-z0-9-]{0,75}):?$/.exec(value.toLowerCase())?.at(1),

@@ -22,7 +22,7 @@ export const portRange = textAs("a port, such as 8080, 51820/udp or 6000-6010/tc
   const [first, last] = [Number(from), Number(to)];
   if (!(first >= 1 && first <= last && last <= 65535)) return undefined;
   return { protocol: protocol === "udp" ? "udp" : "tcp", first, last };
-});
+}).meta({ type: ["number", "string"] });
 
 export const interfaceName = textAs("the name of a network interface, such as wg0", (value) =>
   /^\w[\w.-]{0,14}$/.test(value) ? value : undefined,

@@ -37,6 +37,9 @@ export const STASH = "pulumi:index:Stash";
 /** One is written before any record and one after all of them, so a run that fails halfway is on record. */
 export const ledgerNames = (stead: string): [string, string] => [`${stead}-ledger-planned`, `${stead}-ledger-applied`];
 
+/** Holds the settings that a program passed, if they were not the stack's config. */
+export const argumentsName = (stead: string): string => `${stead}-arguments`;
+
 export const manifestName = (hostname: string, service: string): string => `${hostname}-${service}-files`;
 
 /** @param stead The name of the Mailstead component. */

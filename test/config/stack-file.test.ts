@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import YAML from "yaml";
+import { argumentTypes } from "../../config/argument-types.ts";
 import { editorSchema, referencePage } from "../../config/reference.ts";
 import { parsePulumiConfig } from "../../config/stack-config.ts";
 import { parseStackFile } from "../../config/stack-file.ts";
@@ -175,4 +176,5 @@ test("the example fails until it is filled in, and has no salt", () => {
 test("the editor schema and the reference page are current (npm run generate)", () => {
   expect(inRepo("mailstead.schema.json")).toBe(editorSchema());
   expect(inRepo("docs/configuration.md")).toBe(referencePage());
+  expect(inRepo("components/arguments.ts")).toBe(argumentTypes());
 });

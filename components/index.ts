@@ -1,0 +1,10 @@
+// What the package exports. docs/package.md describes it.
+export type { Settings } from "../config/schema/settings.ts";
+export type { DomainPlan, Finding, Plan, PlannedRecord } from "../dns/record.ts";
+export type * from "./arguments.ts";
+export { Domain } from "./domain.ts";
+export { GhostSite } from "./ghost-site.ts";
+export { Host } from "./host.ts";
+export { Mailstead, type MailsteadArgs } from "./mailstead.ts";
+export { stackSettings } from "./stack-settings.ts";
+export type { Transform, Transforms } from "./transform.ts";

@@ -1,0 +1,86 @@
+// Turns a program's arguments, which may hold other resources' outputs, into checked settings.
+import * as pulumi from "@pulumi/pulumi";
+import { dummyFor, holdsDummy } from "../config/late-values.ts";
+import { isBlock, parseSettings } from "../config/parse.ts";
+import { ConfigError, type Path, type Problem } from "../config/problems.ts";
+import type { Settings } from "../config/schema/settings.ts";
+import type { MailsteadConfig } from "./arguments.ts";
+
+export interface Resolved {
+  settings: Settings;
+  /** The arguments as JSON, depending on the resources that they came from. Missing for the stack's own config. */
+  written?: pulumi.Output<string>;
+  /** The places in `settings.hosts` of the servers that an output describes, which may still be booting. */
+  computedHosts: ReadonlySet<PropertyKey | undefined>;
+  /** Set in a preview that does not know every output. `settings` then holds dummies. */
+  hasDummies: boolean;
+}
+
+/** The SDK has no public way to wait for an output that may turn out unknown. */
+interface Awaitable {
+  isKnown: Promise<boolean>;
+  promise(): Promise<unknown>;
+}
+
+const SOURCE = "The call of Mailstead";
+const NEEDED_NOW = "is unknown. Only an address or a secret may be, and only in a preview. Give it a plain value.";
+const MIXED = "cannot hold outputs beside stackSettings(). Read the other settings with pulumi.Config instead.";
+
+/** Only checked settings hold every block, and a time in seconds. */
+function isChecked(args: MailsteadConfig | Settings): args is Settings {
+  return typeof args.limits?.banPeriod === "number" && [args.inbound, args.outbound, args.health].every(Boolean);
+}
+
+export async function resolveInputs(args: MailsteadConfig | Settings): Promise<Resolved> {
+  if (isChecked(args)) {
+    if (args.hosts.flatMap(Object.values).some(pulumi.Output.isInstance))
+      throw new ConfigError(SOURCE, [{ path: ["hosts"], message: MIXED }]);
+    return { settings: args, computedHosts: new Set(), hasDummies: false };
+  }
+
+  const outputs: { path: Path; output: pulumi.Output<unknown> }[] = [];
+  const problems: Problem[] = [];
+  let hasDummies = false;
+
+  async function resolve(input: unknown, path: Path): Promise<unknown> {
+    const value = await input;
+    if (pulumi.Output.isInstance(value)) {
+      outputs.push({ path, output: value });
+      const awaitable = value as unknown as Awaitable;
+      if (await awaitable.isKnown) return awaitable.promise();
+      hasDummies = true;
+      // Outside a preview, an output is unknown if --target left its resource out.
+      const dummy = pulumi.runtime.isDryRun() ? dummyFor(path) : undefined;
+      if (!dummy) problems.push({ path, message: NEEDED_NOW });
+      return dummy;
+    }
+    if (Array.isArray(value)) return Promise.all(value.map((entry, index) => resolve(entry, [...path, index])));
+    if (!isBlock(value)) return value;
+    const entries = Object.entries(value).map(async ([key, entry]) => [key, await resolve(entry, [...path, key])]);
+    return Object.fromEntries((await Promise.all(entries)).filter(([, entry]) => entry !== undefined));
+  }
+
+  const raw = (await resolve(args, [])) as Record<string, unknown>;
+  if (problems.length > 0) throw new ConfigError(SOURCE, problems);
+  return {
+    settings: parseSettings(raw, SOURCE),
+    written: pulumi.secret(pulumi.all(outputs.map(({ output }) => output)).apply(() => JSON.stringify(raw))),
+    computedHosts: new Set(outputs.filter(({ path }) => path[0] === "hosts").map(({ path }) => path[1])),
+    hasDummies,
+  };
+}
+
+/** The value, or an unknown if a dummy went into it. */
+export function unlessDummy<T>(value: pulumi.Input<T>): pulumi.Output<T> {
+  return pulumi.output(value).apply((known) => (holdsDummy(known) ? pulumi.unknown : known)) as pulumi.Output<T>;
+}
+
+/** Keeps dummies out of the preview. */
+export const hideDummies: pulumi.ResourceTransformation = ({ props, opts }) => {
+  // An asset would not survive being copied.
+  const hidden = Object.entries(props).map(([key, value]) => [
+    key,
+    value === undefined || key === "source" ? value : unlessDummy(value),
+  ]);
+  return { props: Object.fromEntries(hidden), opts };
+};

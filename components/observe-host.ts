@@ -1,0 +1,69 @@
+// What is known of one server before planning, also when a preview cannot reach it.
+import { setTimeout as pause } from "node:timers/promises";
+import * as pulumi from "@pulumi/pulumi";
+import { dummyIpv4, dummyIpv6, holdsDummy } from "../config/late-values.ts";
+import type { HostSettings } from "../config/schema/host.ts";
+import type { Memory } from "../dns/memory.ts";
+import type { HostAddresses } from "../dns/record.ts";
+import { type HostFacts, inspectHost, statedAddresses } from "../host/inspect.ts";
+import { SshUnavailable } from "../host/ssh.ts";
+import { servicesOn } from "./host.ts";
+import type { Resolved } from "./inputs.ts";
+
+const BOOT_MS = 180_000;
+// sshd holds a refused login against the caller for five seconds.
+const RETRY_MS = 6000;
+
+const uninspected = (addresses: HostAddresses): HostFacts => ({ addresses, drift: new Map(), keyUse: new Map() });
+
+/** A cloud reports a server as made before its sshd answers. */
+async function onceBooted(inspect: () => Promise<HostFacts>, parent: pulumi.Resource): Promise<HostFacts> {
+  for (const deadline = Date.now() + BOOT_MS; ; await pause(RETRY_MS)) {
+    try {
+      return await inspect();
+    } catch (failure) {
+      if (!(failure instanceof SshUnavailable) || Date.now() > deadline) throw failure;
+      pulumi.log.info(`Waiting for the server to boot. ${failure.message}`, parent, undefined, true);
+    }
+  }
+}
+
+/** For a server that this preview cannot log in to, because another resource has yet to say how. */
+function expectedAddresses(host: HostSettings, index: number, last?: HostAddresses): HostAddresses {
+  const isNew = last === undefined || holdsDummy(host.address);
+  const dummies = { hostname: host.hostname, ipv4: dummyIpv4(index), ipv6: last?.ipv6 && dummyIpv6(index) };
+  return statedAddresses(host, isNew ? dummies : last) as HostAddresses;
+}
+
+export async function observeHost(
+  host: HostSettings,
+  { settings, computedHosts }: Resolved,
+  memory: Promise<Memory>,
+  parent: pulumi.Resource,
+): Promise<HostFacts> {
+  const index = settings.hosts.indexOf(host);
+  const lastAddresses = async (): Promise<HostAddresses | undefined> =>
+    (await memory).hosts.find(({ hostname }) => hostname === host.hostname);
+  const inspect = (mode: "preview" | "up"): Promise<HostFacts> => inspectHost(host, servicesOn(host, settings), mode);
+
+  if (!pulumi.runtime.isDryRun())
+    return computedHosts.has(index) ? onceBooted(() => inspect("up"), parent) : inspect("up");
+
+  if (holdsDummy({ ...host, ipv4: undefined, ipv6: undefined })) {
+    const unseen = host.ipv6 === undefined ? " If it has an IPv6 address, `up` also publishes that." : "";
+    pulumi.log.info(`${host.hostname} was not inspected, as its SSH login is not known yet.${unseen}`, parent);
+    return uninspected(expectedAddresses(host, index, await lastAddresses()));
+  }
+  try {
+    return await inspect("preview");
+  } catch (failure) {
+    if (!(failure instanceof SshUnavailable)) throw failure;
+    const addresses = statedAddresses(host, await lastAddresses());
+    if (!addresses)
+      throw new SshUnavailable(`${failure.message}\nTo preview without SSH, set the host's ipv4 and ipv6.`);
+
+    const unseen = "This preview cannot show changes made on the server, held ports or a new address.";
+    pulumi.log.warn(`${host.hostname} was not inspected. ${failure.message}\n${unseen}`, parent);
+    return uninspected(addresses);
+  }
+}
