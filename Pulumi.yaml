@@ -7,3 +7,4 @@ runtime:
   options:
     # Node runs the TypeScript itself.
     typescript: false
+    nodeargs: --require ./components/compile-cache.cjs

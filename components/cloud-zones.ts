@@ -14,9 +14,12 @@ type Listed = Pick<CloudZone, "name" | "dnsName" | "nameServers">;
 
 interface Reading {
   resolver: Resolver;
-  memory: Memory;
+  /** Still to come: Google's provider starts meanwhile. */
+  recalled: Promise<Memory>;
   parent: pulumi.Resource;
 }
+
+const CALLS_AT_ONCE = 8;
 
 const setKey = (set: { name?: unknown; type?: unknown }): string => `${bareName(String(set.name))} ${set.type}`;
 
@@ -29,13 +32,22 @@ function unreadable(failure: Error): never {
   throw new ExplainedError(`Cloud DNS could not be read: ${failure.message.trim()}\n${fix}`);
 }
 
+const readFirstPage = (parent: pulumi.Resource): Promise<dns.GetManagedZonesResult> =>
+  dns.getManagedZones({}, { parent }).catch(unreadable);
+
 /** The listing has only its first page, so a zone that is known by name is also asked for by name. */
-async function listZones(names: readonly string[], parent: pulumi.Resource): Promise<Listed[]> {
-  const { managedZones } = await dns.getManagedZones({}, { parent }).catch(unreadable);
+async function listZones(
+  names: readonly string[],
+  parent: pulumi.Resource,
+  firstPage?: dns.GetManagedZonesResult,
+): Promise<Listed[]> {
+  const { managedZones } = firstPage ?? (await readFirstPage(parent));
   const unlisted = [...new Set(names)].filter((name) => !managedZones.some((zone) => zone.name === name));
   const ifAbsent = (failure: Error): [] =>
     /404|not ?found|does not exist/i.test(failure.message) ? [] : unreadable(failure);
-  const more = await Promise.all(unlisted.map((name) => dns.getManagedZone({ name }, { parent }).catch(ifAbsent)));
+  const more = await pLimit(CALLS_AT_ONCE).map(unlisted, (name) =>
+    dns.getManagedZone({ name }, { parent }).catch(ifAbsent),
+  );
   return [...managedZones, ...more.flat()].filter((zone) => zone.visibility !== "private").map(listed);
 }
 
@@ -81,15 +93,18 @@ async function readZone(
 
 /** Google is not contacted unless a domain uses it, or did and has yet to be handed back. */
 export async function readCloudZones(domains: readonly DomainSettings[], reading: Reading): Promise<CloudZone[]> {
-  const { memory, resolver, parent } = reading;
+  const { recalled, resolver, parent } = reading;
   const inCloud = domains.filter((domain) => domain.dns === "gcp");
+  const [memory, firstPage] = await Promise.all([recalled, inCloud.length > 0 ? readFirstPage(parent) : undefined]);
   const claims = memory.claims.filter((claim) => claim.managedZone);
   if (inCloud.length + claims.length === 0) return [];
 
   const claimed = new Set(claims.flatMap((claim) => claim.managedZone ?? []));
   const isLeftover = inCloud.length === 0 && claims.every((claim) => claim.retiredUnder);
   const named = [...claimed, ...inCloud.flatMap((domain) => domain.cloudDns?.zone ?? [])];
-  const zones = await listZones(named, parent).catch((failure) => (isLeftover ? [] : Promise.reject(failure)));
+  const zones = await listZones(named, parent, firstPage).catch((failure) =>
+    isLeftover ? [] : Promise.reject(failure),
+  );
 
   const chosen = await Promise.all(inCloud.map((domain) => zoneFor(domain, zones, resolver)));
   const problems = chosen.filter((zone) => typeof zone === "string");
@@ -98,7 +113,7 @@ export async function readCloudZones(domains: readonly DomainSettings[], reading
   const stored = [...memory.outputsOf("gcp:dns/recordSet:RecordSet").values()];
   const inState = new Map(stored.map((set) => [setKey(set), set.rrdatas as string[]]));
   const needed = new Set([...(chosen as Listed[]), ...zones.filter((zone) => claimed.has(zone.name))]);
-  return pLimit(8).map(needed, async (zone) => {
+  return pLimit(CALLS_AT_ONCE).map(needed, async (zone) => {
     const users = inCloud.filter((_, index) => chosen[index] === zone).map((domain) => domain.name);
     return { ...(await readZone(zone, users, reading)), inState };
   });

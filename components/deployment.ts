@@ -10,10 +10,11 @@ import { argumentsName, ledgerNames } from "../dns/memory.ts";
 import { type Planned, planRecords } from "../dns/plan.ts";
 import type { Plan } from "../dns/record.ts";
 import { bareName } from "../dns/rrdata.ts";
-import { Domain } from "./domain.ts";
+import { Domain, type DomainArgs } from "./domain.ts";
 import { Host } from "./host.ts";
 import { type Resolved, unlessDummy } from "./inputs.ts";
 import { type Observation, observe } from "./observe.ts";
+import { withoutSourcePositions } from "./stack-traces.ts";
 
 const REMINDER = "Use `mailstead destroy`, as plain destroy leaves our addresses in SPF";
 
@@ -33,14 +34,24 @@ export async function deploy(parent: pulumi.Resource, name: string, inputs: Reso
   const observed = await observe(name, { ...inputs, settings }, parent);
   const planned = await planRecords(settings, observed);
   report(planned.plan, parent);
+  return withoutSourcePositions(() => declare(parent, name, { ...inputs, settings }, observed, planned, written));
+}
 
+function declare(
+  parent: pulumi.Resource,
+  name: string,
+  { settings, hasDummies }: Resolved,
+  observed: Observation,
+  planned: Planned,
+  written?: pulumi.Resource,
+): Deployment {
   // `pulumi destroy` runs no program and prints no outputs, but it lists each resource's name before it asks.
   if (settings.hosts.length > 0) new pulumi.ComponentResource("mailstead:index:Reminder", REMINDER, {}, { parent });
 
   const [plannedLedger, appliedLedger] = ledgerNames(name);
   const intent = new pulumi.Stash(plannedLedger, { input: planned.ledger }, { parent, dependsOn: written });
   const zones = createZones(parent, observed);
-  const domains = createDomains(parent, settings, planned, [intent, ...zones.values()]);
+  const domains = createDomains(parent, settings, planned, { after: [intent], zones });
   const groundwork = domains.flatMap((domain) => domain.groundwork);
   const keys = domains.flatMap((domain) => domain.keys);
 
@@ -69,12 +80,15 @@ export async function deploy(parent: pulumi.Resource, name: string, inputs: Reso
   const made = {
     dkimRecords: Object.fromEntries(keys.map((key) => [key.recordName, key.record])),
     nameServers: Object.fromEntries(
-      [...zones].map(([zone, { nameServers }]) => [zone, nameServers.apply((list) => list.map(bareName))]),
+      observed.cloudZones.flatMap(({ name, dnsName }) => {
+        const servers = zones.get(name)?.nameServers.apply((list) => list.map(bareName));
+        return servers ? [[dnsName, servers] as const] : [];
+      }),
     ),
   };
   const plan = pulumi.output(made).apply((values) => asDeployed(planned.plan, values));
   return {
-    plan: inputs.hasDummies ? unlessDummy(plan) : plan,
+    plan: hasDummies ? unlessDummy(plan) : plan,
     hosts,
     domains: new Map(domains.map((domain) => [domain.name, domain])),
   };
@@ -88,13 +102,13 @@ function report(plan: Plan, parent: pulumi.Resource): void {
   }
 }
 
-/** The zones that this stack makes or made, by DNS name. They hold others' records, so they are never deleted. */
+/** The zones that this stack makes or made, by their name in Google Cloud. They hold others' records, so they are never deleted. */
 function createZones(parent: pulumi.Resource, { cloudZones, memory }: Observation): Map<string, dns.ManagedZone> {
   const made = memory.outputsOf("gcp:dns/managedZone:ManagedZone");
   const ours = cloudZones.filter((zone) => zone.nameServers.length === 0 || made.has(zone.name));
   return new Map(
     ours.map(({ name, dnsName }) => [
-      dnsName,
+      name,
       new dns.ManagedZone(
         name,
         { name, dnsName: `${dnsName}.`, description: "Made by mailstead" },
@@ -108,7 +122,7 @@ function createDomains(
   parent: pulumi.Resource,
   settings: Settings,
   planned: Planned,
-  after: pulumi.Resource[],
+  prerequisites: Pick<DomainArgs, "after" | "zones">,
 ): Domain[] {
   const publicationsOf = Map.groupBy(planned.publications, (publication) => publication.domain);
   const keyringOf = Map.groupBy(planned.ledger.keys, (key) => key.domain);
@@ -121,7 +135,7 @@ function createDomains(
         settings: settingsOf.get(name),
         keyring: keyringOf.get(name) ?? [],
         publications: publicationsOf.get(name) ?? [],
-        after,
+        ...prerequisites,
       },
       { parent },
     );

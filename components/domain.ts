@@ -15,6 +15,8 @@ export interface DomainArgs {
   publications: Publication[];
   /** What must exist before any of them is written. */
   after: pulumi.Resource[];
+  /** The zones that the stack makes, by their name in Google Cloud. */
+  zones: ReadonlyMap<string, pulumi.Resource>;
 }
 
 /** These send others to the server, so they wait until it is ready (for MTA-STS, RFC 8461 §8.1). */
@@ -34,7 +36,7 @@ export class Domain extends pulumi.ComponentResource {
     this.#args = args;
     this.keys = createKeys(this, args.keyring, args.settings?.dkim);
     const early = args.publications.filter(({ purpose }) => !ANNOUNCEMENTS.includes(purpose));
-    this.groundwork = early.map((publication) => createRecordSet(this, publication, args.after));
+    this.groundwork = early.map((publication) => createRecordSet(this, publication, args));
   }
 
   /** The TXT value of each DKIM key that is in use or waiting, by its record's full name. */
@@ -45,14 +47,19 @@ export class Domain extends pulumi.ComponentResource {
   /** Publishes the remaining records once the servers' releases are live. */
   announce(releases: pulumi.Resource[]): dns.RecordSet[] {
     const late = this.#args.publications.filter(({ purpose }) => ANNOUNCEMENTS.includes(purpose));
-    const sets = late.map((publication) => createRecordSet(this, publication, [...this.#args.after, ...releases]));
+    const sets = late.map((publication) => createRecordSet(this, publication, this.#args, releases));
     this.registerOutputs({});
     return sets;
   }
 }
 
 /** dns/publication.ts gives the reasons for these options. */
-function createRecordSet(parent: Domain, publication: Publication, dependsOn: pulumi.Resource[]): dns.RecordSet {
+function createRecordSet(
+  parent: Domain,
+  publication: Publication,
+  { after, zones }: DomainArgs,
+  releases: pulumi.Resource[] = [],
+): dns.RecordSet {
   const { managedZone, name, type, ttl, generation, retain, leaveAsIs } = publication;
   const key = parent.keys.find(({ recordName }) => recordName === name && type === "TXT");
   const rrdatas = key ? [key.record.apply(quoteTxt)] : publication.rrdatas;
@@ -61,7 +68,7 @@ function createRecordSet(parent: Domain, publication: Publication, dependsOn: pu
     { managedZone, name: `${name}.`, type, ttl, rrdatas },
     {
       parent,
-      dependsOn,
+      dependsOn: [after, zones.get(managedZone) ?? [], releases].flat(),
       retainOnDelete: retain,
       replacementTrigger: generation,
       replaceOnChanges: generation ? ["rrdatas", "ttl"] : undefined,

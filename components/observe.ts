@@ -1,6 +1,6 @@
 // Everything that is read before planning: the stack's state, the servers and Cloud DNS.
 import type * as pulumi from "@pulumi/pulumi";
-import { staticFiles } from "../caddy/static-files.ts";
+import { checkStaticFiles } from "../caddy/static-files.ts";
 import { sitesOn } from "../config/sites.ts";
 import type { Memory } from "../dns/memory.ts";
 import type { Observed } from "../dns/plan.ts";
@@ -22,15 +22,13 @@ export interface Observation extends Observed {
 export async function observe(stead: string, inputs: Resolved, parent: pulumi.Resource): Promise<Observation> {
   const { settings } = inputs;
   // A folder that is missing must stop the run before DNS changes, not when its server's turn comes.
-  for (const { hostname } of settings.hosts) sitesOn(hostname, settings).forEach(staticFiles);
+  for (const { hostname } of settings.hosts) sitesOn(hostname, settings).forEach(checkStaticFiles);
 
   const resolver = createResolver(settings.resolvers);
   const recalled = readMemory(stead);
-  const [memory, cloudZones, facts] = await Promise.all([
-    recalled,
-    recalled.then((memory) => readCloudZones(settings.domains, { resolver, memory, parent })),
-    Promise.all(settings.hosts.map((host) => observeHost(host, inputs, recalled, parent))),
-  ]);
+  const inspected = Promise.all(settings.hosts.map((host) => observeHost(host, inputs, recalled, parent)));
+  const read = readCloudZones(settings.domains, { resolver, recalled, parent });
+  const [memory, cloudZones, facts] = await Promise.all([recalled, read, inspected]);
   // `mailstead rotate` sets these for its run.
   const { MAILSTEAD_ROTATE: domain, MAILSTEAD_COMPROMISED: compromised } = process.env;
   const request = domain ? { domain, compromised: compromised === "1" } : undefined;

@@ -1,4 +1,5 @@
 # shellcheck shell=bash
+# shellcheck disable=SC2317  # It does not see the calls through `meanwhile`.
 # Prints what a plan needs to know about this server, one "KIND TEXT" a line. A preview changes nothing.
 # Arguments: preview|up, then SERVICE:PROGRAM:PORT,PORT... for each release.
 mode=$1
@@ -22,11 +23,10 @@ check_system() {
 
 check_ports() {
   local port holder
-  for port in ${2//,/ }; do
-    while read -r holder; do
-      [[ $holder == "$1" ]] || problem "Port $port is held by $holder. Stop and disable that program, or use another server."
-    done < <(ss -Hltnp "sport = :$port" | sed -n 's/.*users:(("\([^"]*\)".*/\1/p' | sort -u)
-  done
+  while read -r port holder; do
+    [[ ,$2, != *",$port,"* || $holder == "$1" ]] ||
+      problem "Port $port is held by $holder. Stop and disable that program, or use another server."
+  done <<<"$listeners"
 }
 
 # A package as it was installed is ours to configure. One that somebody set up is not.
@@ -74,22 +74,43 @@ report_addresses() {
   } | sed -n 's/^./address &/p'
 }
 
+# Starts a command beside the others. Its output is kept whole, and in order.
+reports=()
+meanwhile() {
+  local report
+  exec {report}< <("$@")
+  reports+=("$report")
+}
+
+collect() {
+  local report
+  for report in "${reports[@]}"; do cat <&"$report"; done
+  reports=()
+}
+
+run_job() {
+  [[ ! -e /etc/systemd/system/mailstead-$1.service ]] || timeout 40 systemctl start "mailstead-$1.service"
+}
+
 check_system
 if [[ -z ${refused-} ]]; then
+  for release in "$@"; do meanwhile report_drift "${release%%:*}"; done
+  meanwhile report_addresses 4 203.0.113.1
+  meanwhile report_addresses 6 2001:db8:ffff::1
+  listeners=$(ss -Hltnp | awk -F '"' 'NF > 1 { split($1, field, " "); sub(/.*:/, "", field[4]); print field[4], $2 }' | sort -u)
   for release in "$@"; do
     IFS=: read -r service program ports <<<"$release"
     check_ports "$program" "$ports"
     [[ -d /etc/mailstead/$service ]] || check_unclaimed "$service"
-    report_drift "$service"
   done
-  report_addresses 4 203.0.113.1
-  report_addresses 6 2001:db8:ffff::1
+  collect
 fi
 
+# Only now, as the first can restart Caddy, which would look like drift.
 if [[ $mode == up && -z ${refused-} ]]; then
-  for job in certificates choose-keys; do
-    [[ ! -e /etc/systemd/system/mailstead-$job.service ]] || timeout 40 systemctl start "mailstead-$job.service"
-  done
+  meanwhile run_job certificates
+  meanwhile run_job choose-keys
+  collect
 fi
 awk -F '[:= ]+' -v now="$EPOCHSECONDS" '{ print "signing", $1, $3, now - $5 }' /var/lib/mailstead/signing 2>/dev/null
 exit 0
