@@ -1,9 +1,12 @@
+import { fileURLToPath } from "node:url";
 import { defineConfig } from "vitest/config";
 
 export default defineConfig({
   test: {
     projects: [
       {
+        // The examples import the package by its name.
+        resolve: { alias: { mailstead: fileURLToPath(new URL("components/index.ts", import.meta.url)) } },
         test: {
           name: "unit",
           include: ["test/**/*.test.ts"],

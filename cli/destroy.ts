@@ -1,10 +1,27 @@
 import type { Command } from "commander";
 import { ExplainedError } from "../config/problems.ts";
 import { askPulumi, runPulumi } from "./pulumi.ts";
+import { loadResources, othersIn } from "./state.ts";
 import { confirm, type StackOptions, stackCommand } from "./usage.ts";
 
-const QUESTION =
-  "This puts every DNS record back as its owner had it, then destroys the stack with its DKIM keys. Servers and their data stay. Go ahead?";
+function question(others: readonly string[]): string {
+  const rest =
+    others.length === 0
+      ? "Servers and their data stay."
+      : `That ALSO DELETES the program's other resources:\n  ${others.join("\n  ")}\nTo keep them, use --keep-stack.`;
+  return `This puts every DNS record back as its owner had it, then destroys the stack with its DKIM keys. ${rest} Go ahead?`;
+}
+
+const KEEPING =
+  "This puts every DNS record back as its owner had it, and deletes the DKIM keys. It runs `pulumi up`, which also applies any other change. Go ahead?";
+
+const NO_CHECKLIST =
+  "The stack was kept, because what you must undo by hand cannot be shown. Export dnsChecklist from the program, and run this again.";
+
+interface Options extends StackOptions {
+  yes?: boolean;
+  keepStack?: boolean;
+}
 
 export function addDestroy(program: Command): void {
   stackCommand(
@@ -13,8 +30,11 @@ export function addDestroy(program: Command): void {
     "Take our addresses out of SPF and undo our other DNS changes, then destroy the stack.",
   )
     .option("-y, --yes", "do not ask")
-    .action(async ({ stack, yes }: StackOptions & { yes?: boolean }) => {
-      await confirm(QUESTION, yes);
+    .option("--keep-stack", "only undo mailstead's part, in a program that has other resources")
+    .action(async ({ stack, yes, keepStack }: Options) => {
+      // A state that cannot be read stops the first step too.
+      const others = yes ? [] : await loadResources(stack).then(othersIn, () => []);
+      await confirm(keepStack ? KEEPING : question(others), yes);
       // Pulumi can delete a record set or leave it, but not edit it on the way out. That takes an `up`.
       const flags = ["--yes", "--skip-preview", "--suppress-outputs"];
       // Refreshing anything but DNS would need the servers, which may be gone.
@@ -24,9 +44,12 @@ export function addDestroy(program: Command): void {
       }
 
       // Printed before the state that knows the old values is gone.
-      const checklist = (await askPulumi(["stack", "output", "dnsChecklist"], stack)).trim();
+      const { dnsChecklist } = JSON.parse(await askPulumi(["stack", "output", "--json"], stack));
+      if (typeof dnsChecklist !== "string") throw new ExplainedError(NO_CHECKLIST);
+      const checklist = dnsChecklist.trim();
       if (checklist) console.log(checklist);
-      if (!(await runPulumi(["destroy", ...flags], stack)))
+      if (keepStack) console.error("Now take Mailstead out of the program, or the next `pulumi up` deploys it again.");
+      else if (!(await runPulumi(["destroy", ...flags], stack)))
         throw new ExplainedError("`pulumi destroy` failed. Run this again.");
       console.error(checklist ? "Done. What is left for you to change in DNS is listed above." : "Done.");
     });

@@ -1,18 +1,20 @@
 // The stack that a subcommand works on.
 import { existsSync } from "node:fs";
 import { dirname } from "node:path";
+import { parseSettings } from "../config/parse.ts";
 import { ExplainedError } from "../config/problems.ts";
 import type { HostSettings } from "../config/schema/host.ts";
 import type { Settings } from "../config/schema/settings.ts";
-import { parsePulumiConfig } from "../config/stack-config.ts";
+import { NAMESPACE, parsePulumiConfig } from "../config/stack-config.ts";
 import { readStackFile } from "../config/stack-file.ts";
 import { oneOf, SEALED } from "../config/values.ts";
-import { type Memory, recall, type StoredResource } from "../dns/memory.ts";
+import { type Memory, recall } from "../dns/memory.ts";
 import { planRecords } from "../dns/plan.ts";
 import { error, type HostAddresses, type Plan } from "../dns/record.ts";
 import { createResolver, type Resolver } from "../dns/resolver.ts";
 import { inspectHost, statedAddresses } from "../host/inspect.ts";
 import { askPulumi } from "./pulumi.ts";
+import { deployedArguments, loadResources, steadIn } from "./state.ts";
 import { type StackOptions, typedPath, UsageError } from "./usage.ts";
 
 export interface Stack {
@@ -43,14 +45,16 @@ export async function loadSettings({ stack, config }: StackOptions): Promise<Set
     stack ?? askPulumi(["stack", "--show-name"]),
   ]);
   const entries = Object.entries<{ value?: string }>(JSON.parse(json)).map(([key, { value = "" }]) => [key, value]);
-  return parsePulumiConfig(Object.fromEntries(entries), name.slice(name.lastIndexOf("/") + 1));
+  const hasHosts = entries.some(([key]) => key === `${NAMESPACE}:hosts`);
+  const passed = hasHosts ? undefined : await deployedArguments(stack);
+  return passed
+    ? parseSettings(passed, "The last call of Mailstead")
+    : parsePulumiConfig(Object.fromEntries(entries), name.slice(name.lastIndexOf("/") + 1));
 }
 
 export async function loadMemory(stack?: string): Promise<Memory> {
-  const { deployment } = JSON.parse(await askPulumi(["stack", "export"], stack)) as {
-    deployment?: { resources?: StoredResource[] };
-  };
-  return recall(deployment?.resources ?? [], "mailstead");
+  const resources = await loadResources(stack);
+  return recall(resources, steadIn(resources));
 }
 
 export async function loadStack(options: StackOptions): Promise<Stack> {

@@ -52,7 +52,9 @@ function installPackages() {
   // npm writes this when it has finished installing.
   const installed = packagesIn("node_modules/.package-lock.json");
   const isMissing = ([name, { version, optional }]) => name !== "" && !optional && installed[name]?.version !== version;
-  if (Object.entries(packagesIn("package-lock.json")).some(isMissing)) npm("packages", ["ci", "--include=dev"], root);
+  if (!Object.entries(packagesIn("package-lock.json")).some(isMissing)) return;
+  // @pulumi/command's install script downloads its plugin, which `pulumi up` does by itself.
+  npm("packages", ["ci", "--include=dev", "--ignore-scripts"], root);
 }
 
 const nodeFolder = runsTypeScript() ? path.dirname(process.execPath) : fallbackNodeFolder();

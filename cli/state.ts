@@ -1,0 +1,36 @@
+// What the command line reads from a stack's state.
+import { argumentsName, STASH, type StoredResource } from "../dns/memory.ts";
+import { askPulumi } from "./pulumi.ts";
+
+const MAILSTEAD = "mailstead:index:Mailstead";
+
+type Exported = StoredResource & { custom?: boolean };
+
+const nameOf = ({ urn }: StoredResource): string => urn.slice(urn.lastIndexOf("::") + 2);
+
+export async function loadResources(stack?: string, flags: readonly string[] = []): Promise<Exported[]> {
+  return JSON.parse(await askPulumi(["stack", "export", ...flags], stack)).deployment?.resources ?? [];
+}
+
+/** The name that the program gave its Mailstead. */
+export function steadIn(resources: readonly StoredResource[]): string {
+  const stead = resources.find(({ type }) => type === MAILSTEAD);
+  return stead ? nameOf(stead) : "mailstead";
+}
+
+/** The resources that are not mailstead's, each as its type and name. */
+export function othersIn(resources: readonly Exported[]): string[] {
+  return resources
+    .filter(({ urn, type, custom }) => custom && !urn.includes(MAILSTEAD) && !type.startsWith("pulumi:providers:"))
+    .map((resource) => `${resource.type} ${nameOf(resource)}`);
+}
+
+/** The settings that a program passed in its last `up`. Nothing if they were the stack's config. */
+export async function deployedArguments(stack?: string): Promise<Record<string, unknown> | undefined> {
+  const resources = await loadResources(stack, ["--show-secrets"]);
+  const name = argumentsName(steadIn(resources));
+  const stash = resources.find((resource) => resource.type === STASH && nameOf(resource) === name);
+  // The export holds a secret as JSON, and this one is JSON itself.
+  const secret = stash?.outputs?.input as { plaintext: string } | undefined;
+  return secret && JSON.parse(JSON.parse(secret.plaintext));
+}
