@@ -6,7 +6,7 @@ import { ExplainedError } from "../config/problems.ts";
 import type { Settings } from "../config/schema/settings.ts";
 import { asDeployed } from "../dns/deployed.ts";
 import { describeErrors, errorsOf, findingsOf } from "../dns/findings.ts";
-import { argumentsName, ledgerNames } from "../dns/memory.ts";
+import { argumentsName, asStored, ledgerNames } from "../dns/memory.ts";
 import { type Planned, planRecords } from "../dns/plan.ts";
 import type { Plan } from "../dns/record.ts";
 import { bareName } from "../dns/rrdata.ts";
@@ -49,7 +49,8 @@ function declare(
   if (settings.hosts.length > 0) new pulumi.ComponentResource("mailstead:index:Reminder", REMINDER, {}, { parent });
 
   const [plannedLedger, appliedLedger] = ledgerNames(name);
-  const intent = new pulumi.Stash(plannedLedger, { input: planned.ledger }, { parent, dependsOn: written });
+  const ledger = asStored(planned.ledger);
+  const intent = new pulumi.Stash(plannedLedger, { input: ledger }, { parent, dependsOn: written });
   const zones = createZones(parent, observed);
   const domains = createDomains(parent, settings, planned, { after: [intent], zones });
   const groundwork = domains.flatMap((domain) => domain.groundwork);
@@ -75,7 +76,7 @@ function declare(
     after = [server.lastRelease];
   }
   const announced = domains.flatMap((domain) => domain.announce(after));
-  new pulumi.Stash(appliedLedger, { input: planned.ledger }, { parent, dependsOn: [...after, ...announced] });
+  new pulumi.Stash(appliedLedger, { input: ledger }, { parent, dependsOn: [...after, ...announced] });
 
   const made = {
     dkimRecords: Object.fromEntries(keys.map((key) => [key.recordName, key.record])),

@@ -1,3 +1,4 @@
+import { generateKeyPairSync } from "node:crypto";
 import * as pulumi from "@pulumi/pulumi";
 import * as tls from "@pulumi/tls";
 import type { DomainSettings } from "../config/schema/domain.ts";
@@ -31,4 +32,11 @@ export function createKeys(
       return { ...key, privateKey: made.privateKeyPem, record: made.publicKeyPem.apply(dkimRecord) };
     }),
   );
+}
+
+/** The engine starts a provider at its first use. This trivial use lets it start while the plan is still made. */
+export function startKeyProvider(parent: pulumi.Resource): void {
+  const privateKeyPem = generateKeyPairSync("ed25519").privateKey.export({ type: "pkcs8", format: "pem" }).toString();
+  // If the provider is broken, the first real key says so.
+  tls.getPublicKey({ privateKeyPem }, { parent }).catch(() => {});
 }

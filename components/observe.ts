@@ -1,6 +1,7 @@
 // Everything that is read before planning: the stack's state, the servers and Cloud DNS.
 import type * as pulumi from "@pulumi/pulumi";
 import { checkStaticFiles } from "../caddy/static-files.ts";
+import { sendsMail } from "../config/names.ts";
 import { sitesOn } from "../config/sites.ts";
 import type { Memory } from "../dns/memory.ts";
 import type { Observed } from "../dns/plan.ts";
@@ -9,6 +10,7 @@ import type { CloudZone } from "../dns/view.ts";
 import type { HostFacts } from "../host/inspect.ts";
 import { readCloudZones } from "./cloud-zones.ts";
 import type { Resolved } from "./inputs.ts";
+import { startKeyProvider } from "./keys.ts";
 import { observeHost } from "./observe-host.ts";
 import { readMemory } from "./state.ts";
 
@@ -27,7 +29,11 @@ export async function observe(stead: string, inputs: Resolved, parent: pulumi.Re
   const resolver = createResolver(settings.resolvers);
   const recalled = readMemory(stead);
   const inspected = Promise.all(settings.hosts.map((host) => observeHost(host, inputs, recalled, parent)));
-  const read = readCloudZones(settings.domains, { resolver, recalled, parent });
+  const read = readCloudZones(settings.domains, { resolver, recalled, parent }).then((zones) => {
+    // No sooner: Google's provider would get no call while this one starts.
+    if (settings.domains.some(sendsMail)) startKeyProvider(parent);
+    return zones;
+  });
   const [memory, cloudZones, facts] = await Promise.all([recalled, read, inspected]);
   // `mailstead rotate` sets these for its run.
   const { MAILSTEAD_ROTATE: domain, MAILSTEAD_COMPROMISED: compromised } = process.env;

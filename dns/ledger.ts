@@ -6,7 +6,7 @@ import { fromRrdata } from "./rrdata.ts";
 import { type SpfEdit, unmergeSpf } from "./spf/merge.ts";
 import { isSpf } from "./spf/record.ts";
 
-export const LEDGER_VERSION = 1;
+export const LEDGER_VERSION = 2;
 
 /** Our part in one record set. */
 export interface Claim {

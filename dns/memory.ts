@@ -42,6 +42,20 @@ export const argumentsName = (stead: string): string => `${stead}-arguments`;
 
 export const manifestName = (hostname: string, service: string): string => `${hostname}-${service}-files`;
 
+/** Version 1 held the claims as a list. */
+type StoredLedger = Omit<Ledger, "claims"> & { claims: string | Claim[] };
+
+/** Pulumi copies an input field by field, many times a run. Text costs it next to nothing, and still diffs as JSON. */
+export const asStored = (ledger: Ledger): StoredLedger => ({ ...ledger, claims: JSON.stringify(ledger.claims) });
+
+function readLedger(stored?: StoredLedger): Ledger | undefined {
+  if (!stored) return undefined;
+  if (stored.version > LEDGER_VERSION) {
+    throw new ExplainedError("This stack was last deployed by a newer mailstead. Update this checkout.");
+  }
+  return { ...stored, claims: typeof stored.claims === "string" ? JSON.parse(stored.claims) : stored.claims };
+}
+
 /** @param stead The name of the Mailstead component. */
 export function recall(resources: readonly StoredResource[], stead: string): Memory {
   const ours = Map.groupBy(
@@ -53,10 +67,9 @@ export function recall(resources: readonly StoredResource[], stead: string): Mem
   const byType = new Map([...ours].map(([type, list]) => [type, byName(list)]));
   const outputsOf: Memory["outputsOf"] = (type) => byType.get(type) ?? new Map();
 
-  const [planned, applied] = ledgerNames(stead).map((name) => outputsOf(STASH).get(name)?.input as Ledger | undefined);
-  if ([planned, applied].some((ledger) => ledger && ledger.version > LEDGER_VERSION)) {
-    throw new ExplainedError("This stack was last deployed by a newer mailstead. Update this checkout.");
-  }
+  const [planned, applied] = ledgerNames(stead).map((name) =>
+    readLedger(outputsOf(STASH).get(name)?.input as StoredLedger | undefined),
+  );
   const intended = Map.groupBy(planned?.claims ?? [], keyOf);
   const unsettled = (applied?.claims ?? []).filter(
     (claim) => !intended.get(keyOf(claim))?.some((other) => isDeepStrictEqual(claim, other)),

@@ -4,6 +4,7 @@ import path from "node:path";
 import * as fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
 import { caddyRelease } from "../../caddy/release.ts";
+import { checkStaticFiles } from "../../caddy/static-files.ts";
 import { ConfigError } from "../../config/problems.ts";
 import { HOST, settingsFor } from "../config/example.ts";
 
@@ -86,5 +87,6 @@ test("a folder that is missing, empty, the project itself or has a link out is r
   };
   for (const [folder, reason] of Object.entries(reasons)) {
     expect(() => releaseFor([{ name: "example.com", site: { static: folder } }])).toThrow(reason);
+    expect(() => checkStaticFiles({ domain: "example.com", static: folder })).toThrow(reason);
   }
 });

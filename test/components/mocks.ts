@@ -31,7 +31,7 @@ export async function mockRun({ preview = false } = {}) {
   const mocks = {
     newResource(resource) {
       declared.push(resource);
-      const made = { publicKeyPem: PUBLIC_KEY, privateKeyPem: "PRIVATE", stdout: GHOST_PASSWORDS };
+      const made = { publicKeyPem: PUBLIC_KEY, privateKeyPem: "PRIVATE", stdout: GHOST_PASSWORDS, nameServers: [] };
       return { id: resource.name, state: { ...resource.inputs, ...made } };
     },
     call({ token }) {

@@ -1,7 +1,8 @@
 // Which resources the components declare, under which names. What they then do is for the scenarios.
+import { ManagedZone } from "@pulumi/gcp/dns/index.js";
 import { expect, test, vi } from "vitest";
 import { Mailstead } from "../../components/mailstead.ts";
-import { settingsFor } from "../config/example.ts";
+import { settingsFor, written } from "../config/example.ts";
 import { mockRun } from "./mocks.ts";
 
 vi.mock("../../host/inspect.ts", { spy: true });
@@ -41,4 +42,16 @@ test("manual domains never call Google, and thirty of them need no more commands
   );
   expect([ofType("Command").length, ofType("PrivateKey").length]).toEqual([commands, 30]);
   expect([...calls, ...declared.map(({ type }) => type)].filter((token) => token.startsWith("gcp"))).toEqual([]);
+});
+
+test("a record waits for the zone that is made for it, and for no other", async () => {
+  const run = await mockRun();
+  const zonesBefore = new Map();
+  const recordSet = (_args, { dependsOn }, name) => zonesBefore.set(name, dependsOn.filter(ManagedZone.isInstance));
+  const domains = ["a.test", "b.test"].map((name) => ({ name, dns: "gcp", cloudDns: { create: true } }));
+  new Mailstead("mailstead", written(domains, { resolvers: run.resolvers, transform: { recordSet } }));
+  await run.until();
+  expect(await Promise.all(zonesBefore.get("_dmarc.b.test-TXT").map((zone) => zone.name.promise()))).toEqual([
+    "b-test",
+  ]);
 });

@@ -31,8 +31,8 @@ export async function createDeployment(lab: Lab, name: string, number: number): 
   const base = lab.baseConfig();
   // The domains share Google's key, as keys are slow to make.
   const before = onGoogleWorkspace("DOMAIN");
+  // With many more settings each, a thousand domains would not fit: Pulumi passes the config in one variable.
   const domainAt = (index: number) => ({
-    ...base["mailstead:domains"][0],
     name: `${name}-${index}.test`,
     dns: index % CLOUD_DNS_EVERY === 0 ? "gcp" : "manual",
   });
