@@ -70,6 +70,7 @@ export async function createDeployment(lab: Lab, name: string, number: number): 
       "mailstead:domains": domains,
     });
     await stack.setUp();
+    if (added.every(({ dns }) => dns === "gcp")) return;
     await inOneGo(lab, enterManualRecords);
     await stack.setUp();
   }
