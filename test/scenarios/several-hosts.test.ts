@@ -24,6 +24,7 @@ function configure(more = {}): void {
   const site = { redirect: "https://example.net/", host: host.hostname, www: false };
   lab.configure({
     ...base,
+    "mailstead:contact": "ann@example.com",
     "mailstead:hosts": [...base["mailstead:hosts"], host],
     "mailstead:domains": [
       { name: "example.com", dns: "gcp", mail: "receive", takeOver: ["example.com"], spf: { all: "fail" } },
@@ -78,10 +79,10 @@ test("a change that fails on the first server never reaches the second", async (
   const releases = () => second.run("ls -l --full-time /etc/mailstead/*/ /etc/mailstead/*/releases");
   const before = (await releases()).stdout;
   // Caddy's part of it is sound, and would be the second server's first step.
-  configure({ "mailstead:contact": "new@example.com", "mailstead:exim": { main: "no_such_option = 1" } });
+  configure({ "mailstead:contact": "new@example.net", "mailstead:exim": { main: "no_such_option = 1" } });
   const { exitCode, all } = await up(lab, "--continue-on-error", { reject: false });
   expect([exitCode === 0, /no_such_option/.test(all)]).toEqual([false, true]);
-  expect((await lab.server.run("cat /etc/mailstead/caddy/current/Caddyfile")).stdout).toContain("new@example.com");
+  expect((await lab.server.run("cat /etc/mailstead/caddy/current/Caddyfile")).stdout).toContain("new@example.net");
   expect((await releases()).stdout).toBe(before);
 });
 
