@@ -11,6 +11,7 @@ import { type Planned, planRecords } from "../dns/plan.ts";
 import type { Plan } from "../dns/record.ts";
 import { bareName } from "../dns/rrdata.ts";
 import { Domain, type DomainArgs } from "./domain.ts";
+import type { EngineReads } from "./engine-reads.ts";
 import { Host } from "./host.ts";
 import { type Resolved, unlessDummy } from "./inputs.ts";
 import { type Observation, observe } from "./observe.ts";
@@ -24,17 +25,18 @@ export interface Deployment {
   domains: Map<string, Domain>;
 }
 
-/** `mailstead destroy` sets this for the run that gives every record back to its owner. */
-export const isHandingBack = (): boolean => process.env.MAILSTEAD_HAND_BACK === "1";
-
-export async function deploy(parent: pulumi.Resource, name: string, inputs: Resolved): Promise<Deployment> {
-  const settings = isHandingBack() ? { ...inputs.settings, hosts: [], domains: [] } : inputs.settings;
+export async function deploy(
+  parent: pulumi.Resource,
+  name: string,
+  inputs: Resolved,
+  reads: EngineReads,
+): Promise<Deployment> {
   // The command line has no other way to learn what a program passed.
   const written = inputs.written && new pulumi.Stash(argumentsName(name), { input: inputs.written }, { parent });
-  const observed = await observe(name, { ...inputs, settings }, parent);
-  const planned = await planRecords(settings, observed);
+  const observed = await observe(inputs, reads, parent);
+  const planned = await planRecords(inputs.settings, observed);
   report(planned.plan, parent);
-  return withoutSourcePositions(() => declare(parent, name, { ...inputs, settings }, observed, planned, written));
+  return withoutSourcePositions(() => declare(parent, name, inputs, observed, planned, written));
 }
 
 function declare(

@@ -5,8 +5,9 @@ import { cleanDomain } from "../config/values.ts";
 import { textChecklist } from "../dns/checklist/text.ts";
 import type { Plan } from "../dns/record.ts";
 import type { MailsteadConfig } from "./arguments.ts";
-import { type Deployment, deploy, isHandingBack } from "./deployment.ts";
+import type { Deployment } from "./deployment.ts";
 import type { Domain } from "./domain.ts";
+import { startEngineReads } from "./engine-reads.ts";
 import type { GhostSite } from "./ghost-site.ts";
 import type { Host } from "./host.ts";
 import { hideDummies, resolveInputs } from "./inputs.ts";
@@ -19,6 +20,9 @@ export interface MailsteadArgs extends MailsteadConfig {
    */
   transform?: Transforms;
 }
+
+/** `mailstead destroy` sets this for the run that gives every record back to its owner. */
+const isHandingBack = (): boolean => process.env.MAILSTEAD_HAND_BACK === "1";
 
 /** Mail and web hosts, and the DNS records and keys of their domains. A stack has one. */
 export class Mailstead extends pulumi.ComponentResource {
@@ -38,9 +42,15 @@ export class Mailstead extends pulumi.ComponentResource {
 
     const deployment = resolveInputs(given).then(async (inputs) => {
       hasDummies = inputs.hasDummies;
-      // The URN comes once those resources are done, and the servers must not be read before.
-      if (opts.dependsOn) await new Promise((resolve) => this.urn.apply(resolve));
-      return deploy(this, name, inputs);
+      const settings = isHandingBack() ? { ...inputs.settings, hosts: [], domains: [] } : inputs.settings;
+      const registered = new Promise((resolve) => this.urn.apply(resolve));
+      // The URN comes once those resources are done, and nothing must be read before.
+      if (opts.dependsOn) await registered;
+      const reads = startEngineReads(name, settings, this);
+      // Loading blocks this thread, so the requests get time to leave first.
+      await registered;
+      const { deploy } = await import("./deployment.ts");
+      return deploy(this, name, { ...inputs, settings }, reads);
     });
     this.#deployment = deployment.catch(withoutStackTrace);
     this.dnsRecords = pulumi.output(this.#deployment.then(({ plan }) => plan));

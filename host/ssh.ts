@@ -73,11 +73,13 @@ function connect(login: SshLogin, sock?: Duplex): Promise<Client> {
   let offered: string | undefined;
   return new Promise((resolve, reject) => {
     const client = new ssh2.Client();
-    client.on("ready", () => resolve(client.setNoDelay(true)));
+    client.on("ready", () => resolve(client));
     client.on("error", (failure) => reject(explain(failure, login, offered)));
     client.on("close", () => reject(explain(new Error("connection closed"), login, offered)));
     client.connect({
       ...config,
+      // By default a round trip is spent on asking to get in with no key.
+      authHandler: [config.agent ? "agent" : "publickey"],
       host: login.address,
       port: login.port,
       username: login.user,
@@ -90,6 +92,8 @@ function connect(login: SshLogin, sock?: Duplex): Promise<Client> {
         return offered === expected;
       },
     });
+    // The handshake is small packets in a row, each of which would wait for the last to be acknowledged.
+    client.setNoDelay(true);
   });
 }
 
