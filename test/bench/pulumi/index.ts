@@ -49,12 +49,17 @@ async function* againstAnsible(bench: Bench): AsyncGenerator<Figure> {
   ] as const) {
     const ours = await bench.deployment(domains);
     const playbook = await writePlaybook(bench.lab, ours);
-    const runs = await alternate(bench.rounds, { ours: seconds(bench, ours, "up"), ansible: playbook.run });
+    const runs = await alternate(bench.rounds, {
+      "up --skip-preview": seconds(bench, ours, "up --skip-preview"),
+      up: seconds(bench, ours, "up"),
+      ansible: playbook.run,
+    });
     const what = `Ansible, ${domains} domains (${playbook.fileCount} files)`;
-    yield figure(
-      { what, unit: "s", runs: runs.ansible, target: { atLeast } },
-      { what: "our up, with its preview", runs: runs.ours },
-    );
+    // The first makes one pass, as Ansible does. The second makes a preview before it.
+    for (const operation of ["up --skip-preview", "up"] as const) {
+      const measured = { what, unit: "s", runs: runs.ansible, target: { atLeast } };
+      yield figure(measured, { what: `our ${operation}`, runs: runs[operation] });
+    }
   }
 }
 
