@@ -105,7 +105,7 @@ function report(plan: Plan, parent: pulumi.Resource): void {
   }
 }
 
-/** The zones that this stack makes or made, by their name in Google Cloud. They hold others' records, so they are never deleted. */
+/** The zones that this stack makes or made, by name. They hold others' records, so they are never deleted. */
 function createZones(parent: pulumi.Resource, { cloudZones, memory }: Observation): Map<string, dns.ManagedZone> {
   const made = memory.outputsOf("gcp:dns/managedZone:ManagedZone");
   const ours = cloudZones.filter((zone) => zone.nameServers.length === 0 || made.has(zone.name));

@@ -1,5 +1,5 @@
-// Pulumi's SDK formats some thirty stack traces for each resource, through source maps, and that is most of what
-// a resource costs in Node. This leaves out those that nobody reads. The trace of a failure is never touched.
+// Pulumi's SDK formats stack traces, through source maps, for each resource and each of its outputs. That takes
+// longer than declaring it. This leaves out those that nobody reads. The trace of a failure is never touched.
 
 let isDeclaring = false;
 
