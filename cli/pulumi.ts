@@ -30,3 +30,18 @@ export async function runPulumi(
   if (result.code === "ENOENT") throw new UsageError(NO_PULUMI);
   return !result.failed;
 }
+
+/** Runs an operation unattended, with its engine events going to a file, as Pulumi's Automation API does. */
+export async function logPulumi(
+  args: readonly string[],
+  stack: string | undefined,
+  eventLog: string,
+): Promise<{ succeeded: boolean; stderr: string }> {
+  const flags = ["--non-interactive", "--suppress-outputs", "--color=never", "--event-log", eventLog];
+  const result = await execa("pulumi", [...args, ...stackFlag(stack), ...flags], {
+    reject: false,
+    env: { PULUMI_DEBUG_COMMANDS: "true" },
+    stdio: ["ignore", 2, ["pipe", "inherit"]],
+  });
+  return { succeeded: !result.failed, stderr: result.code === "ENOENT" ? NO_PULUMI : result.stderr };
+}

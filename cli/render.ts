@@ -55,12 +55,31 @@ function releasesOf(host: HostSettings, hosts: HostAddresses[], stack: Stack, pl
   ];
 }
 
+export interface RenderedFile {
+  /** The host's name, then the path on that host. */
+  path: string;
+  /** Missing if it holds secrets or depends on keys. */
+  content?: string | Buffer;
+  mode?: number;
+}
+
+/** The files that `pulumi up` would install on one host. */
+export function filesOf(host: HostSettings, hosts: HostAddresses[], stack: Stack, plan: Plan): RenderedFile[] {
+  return releasesOf(host, hosts, stack, plan).flatMap(({ service, files, bulk = [] }) =>
+    [...files, ...bulk].map((file) => ({
+      path: path.join(host.hostname, pathOnServer(service, file.path)),
+      content: typeof file.content === "symbol" || ("secret" in file && file.secret) ? undefined : file.content,
+      mode: file.mode,
+    })),
+  );
+}
+
 /** Returns how many files it wrote. */
-function write({ service, files, bulk = [] }: Release<symbol>, folder: string): number {
+function write(files: readonly RenderedFile[], folder: string): number {
   let count = 0;
-  for (const file of [...files, ...bulk]) {
-    const target = path.join(folder, pathOnServer(service, file.path));
-    if (typeof file.content === "symbol" || ("secret" in file && file.secret)) {
+  for (const file of files) {
+    const target = path.join(folder, file.path);
+    if (file.content === undefined) {
       console.error(`Left out: ${target}`);
       continue;
     }
@@ -86,9 +105,8 @@ export function addRender(program: Command): void {
 
       const hosts = await Promise.all(stack.settings.hosts.map((host) => addressesOf(host, stack.memory)));
       for (const host of stack.settings.hosts) {
-        const target = path.join(folder, host.hostname);
-        const count = releasesOf(host, hosts, stack, plan).reduce((sum, release) => sum + write(release, target), 0);
-        console.log(`${target}: ${countOf(count, "file")}`);
+        const count = write(filesOf(host, hosts, stack, plan), folder);
+        console.log(`${path.join(folder, host.hostname)}: ${countOf(count, "file")}`);
       }
     });
 }

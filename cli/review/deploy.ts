@@ -1,0 +1,51 @@
+import type { Command } from "commander";
+import type { Plan } from "../../dns/record.ts";
+import { askPulumi } from "../pulumi.ts";
+import { type StackOptions, stackCommand } from "../usage.ts";
+import { changedRecords, dnsSection } from "./dns-changes.ts";
+import { type Operation, operate, operationSections } from "./operation.ts";
+import { publish } from "./report.ts";
+
+interface Options extends StackOptions {
+  strict?: boolean;
+  full?: boolean;
+}
+
+const UNASKED = ["--yes", "--skip-preview"];
+
+async function refreshAndUpdate(stack?: string): Promise<Operation> {
+  // `up` cannot rewrite a record that was edited by hand until it is refreshed. It inspects the servers itself.
+  const refresh = await operate(["refresh", "--target", "**gcp:dns/**", ...UNASKED], stack);
+  return refresh.succeeded ? operate(["up", ...UNASKED], stack) : refresh;
+}
+
+async function deploy({ stack, strict, full }: Options): Promise<void> {
+  const operation = await refreshAndUpdate(stack);
+  const sections = operationSections(operation);
+  if (!operation.succeeded) {
+    publish({ title: "mailstead deploy failed", sections }, full);
+    process.exitCode = 1;
+    return;
+  }
+
+  // Someone else's program need not export the plan.
+  const { dnsRecords } = JSON.parse(await askPulumi(["stack", "output", "--json"], stack)) as { dnsRecords?: Plan };
+  const isKnown = Array.isArray(dnsRecords?.domains);
+  const isWaiting = isKnown && changedRecords(dnsRecords).length > 0;
+  const title = `mailstead deployed${isWaiting ? ", and DNS needs you" : ""}`;
+  const remark = isKnown ? undefined : "The stack has no plain output `dnsRecords`, so manual DNS was not checked.";
+  const waiting = isWaiting ? [dnsSection(dnsRecords, "DNS to enter by hand")] : [];
+  publish({ title, remark, sections: [...waiting, ...sections] }, full);
+  process.exitCode = strict && (isWaiting || !isKnown) ? 1 : 0;
+}
+
+export function addDeploy(program: Command): void {
+  stackCommand(
+    program,
+    "deploy",
+    "Run `pulumi up` without asking, repair drift in Cloud DNS too, and report in Markdown.",
+  )
+    .option("--strict", "exit with 1 if a DNS record is left for you to enter")
+    .option("--full", "do not cut the report to the size of a GitHub comment")
+    .action(deploy);
+}

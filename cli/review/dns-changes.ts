@@ -1,0 +1,34 @@
+// The part of a plan that differs from what DNS holds.
+import { countOf } from "../../config/problems.ts";
+import { remarksOn } from "../../dns/checklist/entries.ts";
+import { type DomainPlan, minus, type Plan, type PlannedRecord, printable } from "../../dns/record.ts";
+import type { Section } from "./report.ts";
+
+const changesIn = ({ records }: DomainPlan): PlannedRecord[] => records.filter(({ action }) => action !== "keep");
+
+export const changedRecords = (plan: Plan): PlannedRecord[] => plan.domains.flatMap(changesIn);
+
+function recordLines({ action, type, name, values, current, publisher }: PlannedRecord): string[] {
+  return [
+    `  ${action} ${type} ${name} (${publisher === "manual" ? "by hand" : "Cloud DNS"})`,
+    ...minus(current, values).map((value) => `-     ${value}`),
+    ...values.map((value) => `${current.includes(value) ? " " : "+"}     ${value}`),
+  ];
+}
+
+function domainLines(domain: DomainPlan): string[] {
+  const changes = changesIn(domain);
+  if (changes.length + domain.findings.length === 0 && !domain.delegation) return [];
+  const remarks = remarksOn(domain).map((remark) => `! ${remark}`);
+  return [`@@ ${domain.name} @@`, ...remarks, ...changes.flatMap(recordLines)].map(printable);
+}
+
+export function dnsSection(plan: Plan, heading: string): Section {
+  const changes = changedRecords(plan);
+  const byHand = changes.some(({ publisher }) => publisher === "manual");
+  return {
+    title: `${heading}: ${changes.length > 0 ? countOf(changes.length, "record set") : "no changes"}`,
+    remark: byHand ? "Once deployed, `mailstead checklist` shows how to enter those marked “by hand”." : undefined,
+    lines: plan.domains.flatMap(domainLines),
+  };
+}

@@ -1,0 +1,121 @@
+// What a Pulumi operation does to resources, and what it says, from the engine's events.
+import { createReadStream, existsSync } from "node:fs";
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import path from "node:path";
+import { createInterface } from "node:readline";
+import { printable } from "../../dns/record.ts";
+import { logPulumi } from "../pulumi.ts";
+import type { Section } from "./report.ts";
+
+/** Only names are read from a step, never a property's value. */
+interface Step {
+  op: string;
+  urn: string;
+  type: string;
+  diffs?: string[];
+  old?: { retainOnDelete?: boolean };
+}
+
+interface EngineEvent {
+  resourcePreEvent?: { metadata: Step };
+  resOpFailedEvent?: { metadata: Step };
+  diagnosticEvent?: { severity: string; message: string; ephemeral?: boolean };
+}
+
+export interface Operation {
+  succeeded: boolean;
+  changes: { action: string; type: string; name: string; properties: string[] }[];
+  warnings: string[];
+  /** Empty unless it failed. */
+  errors: string[];
+}
+
+// A replacement also has a step for each of its halves.
+const NO_CHANGE = /^(same|read|refresh|discard)$|-replace(d|ment)?$/;
+const SIGNS: Record<string, string> = { create: "+", import: "+", delete: "-", forget: "-" };
+
+/** Pulumi hides the stack's secrets in what it says, but not those in its own environment. */
+export function withoutCredentials(text: string, env: NodeJS.ProcessEnv = process.env): string {
+  const secrets = Object.entries(env).flatMap(([name, value = ""]) =>
+    /TOKEN|PASSPHRASE|PASSWORD|SECRET|CREDENTIALS|_KEY$/.test(name) && value.length >= 6 ? value : [],
+  );
+  return secrets
+    .sort((a, b) => b.length - a.length)
+    .reduce((rest, secret) => rest.replaceAll(secret, "[secret]"), text)
+    .replace(/(:\/\/[^\s/:@]*:)\S+@/g, "$1[secret]@");
+}
+
+function changeIn({ op, urn, type, diffs = [], old }: Step, hasFailed: boolean): Operation["changes"][number] {
+  const action = hasFailed ? "FAILED" : op === "delete" && old?.retainOnDelete ? "forget" : op;
+  return { action, type, name: urn.split("::").slice(3).join("::"), properties: diffs };
+}
+
+export async function readOperation(
+  events: AsyncIterable<string> | Iterable<string>,
+  { succeeded, stderr }: { succeeded: boolean; stderr: string },
+): Promise<Operation> {
+  const changes = new Map<string, Operation["changes"][number]>();
+  const [warnings, errors] = [new Set<string>(), new Set<string>()];
+  for await (const line of events) {
+    // A run that was killed may leave half a line.
+    if (!succeeded && !isJson(line)) continue;
+    const { resourcePreEvent, resOpFailedEvent, diagnosticEvent: said } = JSON.parse(line) as EngineEvent;
+    const step = (resourcePreEvent ?? resOpFailedEvent)?.metadata;
+    if (step && (resOpFailedEvent || !NO_CHANGE.test(step.op))) {
+      changes.set(step.urn, changeIn(step, resOpFailedEvent !== undefined));
+    }
+    if (said?.severity === "warning") warnings.add(said.message);
+    // The second is the program's standard error, which is where a crash goes.
+    if (said && ["error", "info#err"].includes(said.severity) && !said.ephemeral) errors.add(said.message);
+  }
+  const tidy = (messages: Iterable<string>): string[] =>
+    [...messages].map((message) => withoutCredentials(message).trimEnd()).filter(Boolean);
+  return {
+    succeeded,
+    changes: [...changes.values()],
+    warnings: tidy(warnings),
+    errors: succeeded ? [] : tidy([...errors, stderr]),
+  };
+}
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export async function operate(args: readonly string[], stack?: string): Promise<Operation> {
+  const folder = await mkdtemp(path.join(tmpdir(), "mailstead-events-"));
+  try {
+    const log = path.join(folder, "events");
+    const outcome = await logPulumi(args, stack, log);
+    return await readOperation(existsSync(log) ? createInterface(createReadStream(log)) : [], outcome);
+  } finally {
+    await rm(folder, { recursive: true });
+  }
+}
+
+function resourceSection({ changes, succeeded }: Operation): Section {
+  const sorted = changes.toSorted((a, b) =>
+    `${a.action} ${a.type} ${a.name}`.localeCompare(`${b.action} ${b.type} ${b.name}`),
+  );
+  const counts = [...Map.groupBy(sorted, ({ action }) => action)].map(([action, all]) => `${action} ${all.length}`);
+  const lines = sorted.map(({ action, type, name, properties }) => {
+    const changed = properties.length > 0 ? ` (${properties.join(", ")})` : "";
+    return printable(`${SIGNS[action] ?? "!"} ${action.padEnd(7)} ${type} ${name}${changed}`);
+  });
+  return { title: `Resources${succeeded ? "" : ", until the failure"}: ${counts.join(", ") || "no changes"}`, lines };
+}
+
+export function operationSections(operation: Operation): Section[] {
+  const { succeeded, changes, errors, warnings } = operation;
+  return [
+    ...(succeeded ? [] : [{ title: "Errors", lines: errors }]),
+    ...(warnings.length > 0 ? [{ title: "Warnings", lines: warnings }] : []),
+    ...(succeeded || changes.length > 0 ? [resourceSection(operation)] : []),
+  ];
+}
