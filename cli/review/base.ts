@@ -83,16 +83,20 @@ function programIn(tree: string, root: string): string {
 
 /** `render` would ask a server for any address that its stack file leaves out. */
 async function withAddresses(text: string, locate: (host: Located) => Promise<HostAddresses>): Promise<string> {
-  const document = YAML.parseDocument(text, { merge: true, logLevel: "error" });
-  if (document.errors.length > 0) return text;
-  const file = document.toJS({ maxAliasCount: 10_000 });
+  let file: { config?: Record<string, unknown> } | undefined;
+  try {
+    file = YAML.parse(text, { merge: true, logLevel: "error", maxAliasCount: 10_000 });
+  } catch {
+    // `render` says what is wrong with it.
+    return text;
+  }
   // Another version may have other settings, so no more is read than is needed.
   const located = hostSchema.pick({ hostname: true, address: true, ipv4: true, ipv6: true }).strip();
   for (const written of [file?.config?.["mailstead:hosts"] ?? file?.config?.hosts].flat()) {
     const { data } = located.safeParse(written);
     if (!data) continue;
     const { ipv4, ipv6 = false } = await locate(data);
-    Object.assign(written, { ipv4, ipv6 });
+    Object.assign(written as object, { ipv4, ipv6 });
   }
   return JSON.stringify(file);
 }

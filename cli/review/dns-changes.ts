@@ -28,7 +28,7 @@ export function dnsSection(plan: Plan, heading: string): Section {
   const byHand = changes.some(({ publisher }) => publisher === "manual");
   return {
     title: `${heading}: ${changes.length > 0 ? countOf(changes.length, "record set") : "no changes"}`,
-    remark: byHand ? "Once deployed, `mailstead checklist` shows how to enter those marked “by hand”." : undefined,
+    remark: byHand ? "Those marked “by hand” are entered from `mailstead checklist`, after the deploy." : undefined,
     lines: plan.domains.flatMap(domainLines),
   };
 }

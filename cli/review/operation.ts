@@ -46,6 +46,11 @@ export function withoutCredentials(text: string, env: NodeJS.ProcessEnv = proces
     .replace(/(:\/\/[^\s/:@]*:)\S+@/g, "$1[secret]@");
 }
 
+/** A refused setting is quoted trimmed, shortened or in lower case, and Pulumi no longer knows it for a secret. */
+function withoutRefusedValues(message: string): string {
+  return message.replace(/^( {2}\S+: )".*" is /gm, "$1its value is ").replace(/, but is ".*"\./g, ", but is text.");
+}
+
 function changeIn({ op, urn, type, diffs = [], old }: Step, hasFailed: boolean): Operation["changes"][number] {
   const action = hasFailed ? "FAILED" : op === "delete" && old?.retainOnDelete ? "forget" : op;
   return { action, type, name: urn.split("::").slice(3).join("::"), properties: diffs };
@@ -70,7 +75,7 @@ export async function readOperation(
     if (said && ["error", "info#err"].includes(said.severity) && !said.ephemeral) errors.add(said.message);
   }
   const tidy = (messages: Iterable<string>): string[] =>
-    [...messages].map((message) => withoutCredentials(message).trimEnd()).filter(Boolean);
+    [...messages].map((message) => withoutRefusedValues(withoutCredentials(message)).trimEnd()).filter(Boolean);
   return {
     succeeded,
     changes: [...changes.values()],

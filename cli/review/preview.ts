@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
 import path from "node:path";
 import type { Command } from "commander";
 import { PLACEHOLDER } from "../../config/explain.ts";
@@ -67,10 +67,13 @@ async function compare(base: Base, memory?: Memory): Promise<{ plan: Plan; secti
 
 async function isStillTheExample(file: string, base: Base): Promise<boolean> {
   const isUnfilled = (text = ""): boolean => new RegExp(`^[^#\\n]*: +${PLACEHOLDER}\\b`, "m").test(text);
-  return existsSync(file) && isUnfilled(readFileSync(file, "utf8")) && isUnfilled(await stackFileAt(base));
+  return isUnfilled(readFileSync(file, "utf8")) && isUnfilled(await stackFileAt(base));
 }
 
 async function previewFile(file: string, revision: string): Promise<Outcome> {
+  if (!statSync(file, { throwIfNoEntry: false })?.isFile()) {
+    throw new UsageError(`There is no such file as ${file}. Give the path of a Pulumi.<stack>.yaml.`);
+  }
   const base = await findBase(revision, file);
   if (await isStillTheExample(file, base)) {
     const remark = `The stack file is still the example. Replace each ${PLACEHOLDER} in it.`;

@@ -1,0 +1,35 @@
+// What actionlint does not judge: who may do what in .github/workflows.
+import fs from "node:fs";
+import { expect, test } from "vitest";
+import YAML from "yaml";
+
+const FOLDER = new URL("../../.github/workflows/", import.meta.url);
+const workflows = fs.readdirSync(FOLDER).map((file) => YAML.parse(fs.readFileSync(new URL(file, FOLDER), "utf8")));
+const jobs = workflows.flatMap(({ jobs, permissions }) =>
+  Object.entries(jobs).map(([id, job]) => ({ id, permissions, ...job })),
+);
+
+test("each job has only the permissions and secrets that it needs, and those behind an environment", () => {
+  const powers = jobs.map((job) => [
+    job.id,
+    job.environment,
+    ...Object.keys(job.permissions).filter((scope) => job.permissions[scope] === "write"),
+    ...(JSON.stringify(job).match(/(?<=secrets\.)\w+/g) ?? []),
+  ]);
+  expect(powers).toEqual([
+    ["checks", undefined],
+    ["deploy", "production", "id-token", "PULUMI_CONFIG_PASSPHRASE", "PULUMI_ACCESS_TOKEN", "SSH_PRIVATE_KEY"],
+    ["preview", "preview", "id-token", "PULUMI_CONFIG_PASSPHRASE", "PULUMI_ACCESS_TOKEN"],
+    ["comment", undefined, "pull-requests"],
+    ["plan", undefined],
+  ]);
+  expect(JSON.stringify(workflows)).not.toMatch(/pull_request_target|workflow_run/);
+});
+
+test("no expression is put into a script, every action is pinned to a commit, and no token is left in git", () => {
+  for (const { run = "", uses, with: inputs } of jobs.flatMap((job) => job.steps)) {
+    expect(run).not.toContain("${{");
+    if (uses) expect(uses).toMatch(/@[0-9a-f]{40}$/);
+    if (uses?.startsWith("actions/checkout")) expect(inputs["persist-credentials"]).toBe(false);
+  }
+});
