@@ -9,6 +9,7 @@ import { addDoctor } from "./doctor.ts";
 import { OPERATOR_COMMANDS } from "./operator-commands.ts";
 import { addPlan } from "./plan.ts";
 import { addRender } from "./render.ts";
+import { REVIEW_COMMANDS } from "./review/commands.ts";
 import { addRotate } from "./rotate.ts";
 import { addTestMail } from "./test-mail.ts";
 import { UsageError } from "./usage.ts";
@@ -28,6 +29,7 @@ for (const add of [
   addDoctor,
   ...OPERATOR_COMMANDS,
   addRender,
+  ...REVIEW_COMMANDS,
   addRotate,
   addBackup,
   addDestroy,

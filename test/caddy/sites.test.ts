@@ -31,7 +31,7 @@ test("every kind of site, in any order", async () => {
   expect(caddyfileFor(domains.toReversed())).toBe(caddyfileFor(domains));
 });
 
-test("no value adds a word, block, quote, comment or placeholder to the Caddyfile", () => {
+test("no value adds a word, block, quote, comment or placeholder to the Caddyfile", async () => {
   const pieces = [..."{}\"'`#\\ \n\t$*,;@/?:%a1.", "{$HOME}", "{env.HOME}", "@@name@@", "import x", "\u2028", "%7B"];
   const value = fc
     .tuple(
@@ -61,7 +61,7 @@ test("no value adds a word, block, quote, comment or placeholder to the Caddyfil
       if (!(failure instanceof ConfigError)) throw failure;
     }
   });
-  fc.assert(keepsSyntax, { seed: 5, numRuns: 2000 });
+  await fc.assert(keepsSyntax, { seed: 5, numRuns: 2000 });
   expect(accepted).toBeGreaterThan(400);
 });
 

@@ -35,8 +35,8 @@ test.concurrent.each([
   expect(await mailstead(...args)).toMatchObject({ exitCode: 2, stdout: "", stderr: expect.stringContaining(message) });
 });
 
-test("a filter's text reaches exipick as byte codes only", () => {
-  fc.assert(
+test("a filter's text reaches exipick as byte codes only", async () => {
+  await fc.assert(
     fc.property(fc.string({ unit: "grapheme", minLength: 1 }), (to) => {
       expect(criteriaFor({ to })).toEqual([expect.stringMatching(/^\$recipients_undel = (\\x[\da-f]{2})+$/)]);
     }),

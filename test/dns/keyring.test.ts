@@ -74,9 +74,9 @@ test.each([
   expect(states(advance(first, 1, [[1, 1]], change))).toEqual(["mailstead-1", selector]);
 });
 
-test("in any history, the key in use and those used within a week stay published, and a second run changes nothing", () => {
+test("in any history, the key in use and those used within a week stay published, and a second run changes nothing", async () => {
   const step = fc.record({ days: fc.constantFrom(0, 1, 6, 8, 200, 730), pasted: fc.boolean(), asked: fc.boolean() });
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.array(step, { maxLength: 25 }),
       fc.constantFrom({}, { delegateTo: "example.com" }),

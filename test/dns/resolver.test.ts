@@ -83,12 +83,12 @@ test.each([
   expect(quoteTxt("x".repeat(length))).toBe(lengths.map((part) => `"${"x".repeat(part)}"`).join(" "));
 });
 
-test("quoting and unquoting give back any text", () => {
+test("quoting and unquoting give back any text", async () => {
   const text = fc.string({
     unit: fc.oneof(fc.constantFrom('"', "\\", " ", "1"), fc.string({ unit: "grapheme", maxLength: 1 })),
     size: "large",
   });
-  fc.assert(
+  await fc.assert(
     fc.property(text, (value) => unquoteTxt(quoteTxt(value)) === value),
     { seed: 1 },
   );

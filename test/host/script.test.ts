@@ -9,9 +9,9 @@ const run = (input: string) => spawnSync("sh", ["-c", shellCommand("root")], { i
 /** A script of our own in place of those in host/scripts/. */
 const withBody = (input: string, body: string) => input.replace(/\}$/, () => `${body}\n}`);
 
-test("arguments and data reach a script as they are, whatever is in them", () => {
+test("arguments and data reach a script as they are, whatever is in them", async () => {
   const text = fc.string({ unit: fc.constantFrom("$(id)", "`", "'", '"', "\\", "\n", " ", "*", ";", "}", "é", "-n") });
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(text, { minLength: 1, maxLength: 4 }), text, (args, data) => {
       const { stdout } = run(withBody(scriptInput([], args, Buffer.from(data)), "printf '%s\\0' \"$@\"; payload"));
       expect(stdout.split("\0")).toEqual([...args, data]);
