@@ -4,9 +4,16 @@ import type { Settings } from "../config/schema/settings.ts";
 import { digestOf, livePath } from "../host/release.ts";
 import { limitParts, rateStatements } from "./limits.ts";
 import { receivingParts } from "./receiving.ts";
-import { routeParts, routesOf } from "./routes.ts";
+import { type Route, routeParts, routesOf } from "./routes.ts";
 import { mergeSections, optionLines, type Part } from "./sections.ts";
 import { hasMailboxes, isFirstHost, type MailServer, receives, templates, userLogins } from "./server.ts";
+
+/** How an Exim that does not run on one of the stack's servers differs. */
+export interface Variant {
+  /** Comes straight after the macros, so it may define them anew. */
+  preamble: string;
+  routeParts(route: Route): Part[];
+}
 
 /** The sending domain that vouches for the server's own mail. */
 export function homeDomain(settings: Settings, hostname: string): string | undefined {
@@ -54,7 +61,7 @@ function slot({ exim }: Settings, name: keyof Settings["exim"], section?: string
 }
 
 /** The order here is the order of the routers. */
-function partsOf(server: MailServer): Part[] {
+function partsOf(server: MailServer, variant?: Variant): Part[] {
   const { settings, logins, peers } = server;
   const { mtaSts } = settings.outbound;
   const routes = routesOf(settings);
@@ -62,6 +69,7 @@ function partsOf(server: MailServer): Part[] {
     isOn ? [{ text: templates.text(name, values) }] : [];
   return [
     { text: macros(server).join("\n") },
+    { text: variant?.preamble ?? "" },
     ...template("main.conf"),
     ...template("access.conf", true, {
       relayNetworks: settings.relayNetworks.join(" ; "),
@@ -80,13 +88,13 @@ function partsOf(server: MailServer): Part[] {
       "smarthost-login.conf",
       routes.some(({ smarthost }) => smarthost?.user),
     ),
-    ...routes.flatMap((route) => routeParts(route, mtaSts)),
+    ...routes.flatMap((route) => variant?.routeParts(route) ?? routeParts(route, mtaSts)),
     { text: slot(settings, "main") + slot(settings, "acls", "acl") + slot(settings, "transports", "transports") },
   ];
 }
 
-export function eximConfig(server: MailServer): Required<Part> {
-  const parts = partsOf(server);
+export function eximConfig(server: MailServer, variant?: Variant): Required<Part> {
+  const parts = partsOf(server, variant);
   const body = mergeSections(parts.map(({ text }) => text));
   return {
     text: templates.text("head.conf", { release: livePath("exim"), id: digestOf(body) }) + body,

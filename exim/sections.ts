@@ -26,8 +26,7 @@ export const indented = (lines: readonly string[]): string => lines.join("\n  ")
 export const transportText = (name: string, options: readonly string[]): string =>
   templates.text("transport.conf", { name, options: indented(options) });
 
-/** Within a section, the texts keep their order. */
-export function mergeSections(texts: readonly string[]): string {
+function bodiesOf(texts: readonly string[]): Map<string, string[]> {
   const bodies = new Map<string, string[]>(["main", ...SECTIONS].map((name) => [name, []]));
   const heading = new RegExp(`^begin (${SECTIONS.join("|")})\n`, "m");
   for (const text of texts) {
@@ -37,6 +36,21 @@ export function mergeSections(texts: readonly string[]): string {
       if (body) bodies.get(pieces[index] as string)?.push(`${body}\n`);
     }
   }
-  const filled = [...bodies].filter(([, parts]) => parts.length > 0);
+  return bodies;
+}
+
+/** Leaves the choice between two texts to whether Exim finds `macro` defined. Their `values` are dropped. */
+export function eitherOf(macro: string, ifDefined: readonly Part[], otherwise: readonly Part[]): Part[] {
+  const [first, second] = [ifDefined, otherwise].map((parts) => bodiesOf(parts.map(({ text }) => text)));
+  return ["main", ...SECTIONS].flatMap((name) => {
+    const [yes, no] = [first, second].map((bodies) => bodies?.get(name)?.join(""));
+    const heading = name === "main" ? "" : `begin ${name}\n`;
+    return yes || no ? [{ text: `${heading}.ifdef ${macro}\n${yes}.else\n${no}.endif\n` }] : [];
+  });
+}
+
+/** Within a section, the texts keep their order. */
+export function mergeSections(texts: readonly string[]): string {
+  const filled = [...bodiesOf(texts)].filter(([, parts]) => parts.length > 0);
   return filled.flatMap(([name, parts]) => (name === "main" ? parts : [`begin ${name}\n`, ...parts])).join("\n");
 }
