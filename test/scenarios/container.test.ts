@@ -208,27 +208,18 @@ test("a smarthost and its login come from the environment as data, and so may th
   const SECRETS = (await platform.run("tar -cz -C /root/secrets . | base64")).stdout;
   await run({ SMARTHOST: "smtp.google.com", SMARTHOST_USER: user, SMARTHOST_PASSWORD: password, SECRETS }, [
     "--read-only",
+    "--security-opt=no-new-privileges",
   ]);
   const signed = { tls: true, dkim: [{ result: "pass" }] };
   expect(await deliver({ login: SHOP })).toMatchObject({ port: 587, login: `${user} ${password}`, ...signed });
 });
 
-test("a mounted certificate is served, a password can be a file, and a key that DNS lacks is reported", async () => {
+test("secrets can lie in another folder, with a certificate and a smarthost's password", async () => {
   await platform.run(`cp -R /root/secrets /root/more && cd /root/more && echo 'from a file' >smarthost-password &&
-    openssl req -x509 -newkey ed25519 -noenc -subj /CN=mounted -keyout tls.key -out tls.crt &&
-    openssl genpkey -algorithm RSA -out own._domainkey.example.com.pem`);
-  await run({ SMARTHOST: "smtp.google.com:465", SMARTHOST_USER: "me" }, ["-v", "/root/more:/run/secrets:ro"]);
+    openssl req -x509 -newkey ed25519 -noenc -subj /CN=mounted -keyout tls.key -out tls.crt`);
+  await run({ SMARTHOST: "smtp.google.com:465", SMARTHOST_USER: "me", SECRETS: "/more" }, ["-v", "/root/more:/more"]);
   expect(await deliver({ login: SHOP })).toMatchObject({ port: 465, login: "me from a file" });
   expect((await lab.outsider.run(`openssl s_client -connect ${platform.ipv4}:465`)).stdout).toMatch(/CN ?= ?mounted/);
-  await logged("DNS does not have the key own._domainkey.example.com");
-
-  const record = /publish this TXT record: (.*)/.exec(await docker("logs", "mail"))?.[1] ?? "";
-  await publish(lab, "own._domainkey.example.com", "TXT", record.replace(/.{1,255}/g, '"$&" ').trimEnd());
-  expect((await deliver({ login: SHOP })).dkim).toContainEqual({
-    result: "pass",
-    domain: "example.com",
-    selector: "own",
-  });
 });
 
 test("it is unhealthy while Exim holds its port and does not speak", async () => {
@@ -249,9 +240,31 @@ test("it does not start with a bad value, or without a usable key for every doma
   for (const name of Object.keys(bad)) expect(refusal).toContain(`  MAILSTEAD_${name}: `);
 
   expect(await refusalOf({}, [])).toContain("There is no DKIM key for example.com example.org.");
-  await platform.run("cd /root/more && truncate -s 200 own._domainkey.example.com.pem && rm tls.key logins");
+  await platform.run("cd /root/more && truncate -s 200 mailstead-1._domainkey.example.com.pem && rm tls.key logins");
   const spoilt = await refusalOf({}, ["-v", "/root/more:/run/secrets:ro"]);
-  for (const fault of ["own._domainkey.example.com.pem is not", "tls.crt and tls.key", '"logins"']) {
+  for (const fault of ["mailstead-1._domainkey.example.com.pem is not", "tls.crt and tls.key", '"logins"']) {
     expect(spoilt).toContain(fault);
   }
+});
+
+test("the manual's way with no deployed stack: a stack file, a key of one's own, and the record from the log", async () => {
+  const manual = fs.readFileSync(new URL("../../docs/container.md", import.meta.url), "utf8");
+  const [first, , ownKey, last] = Array.from(manual.matchAll(/^```sh\n(.*?)^```/gms), ([, block = ""]) => block);
+  const [exporting, ...makingKey] = ownKey.split("\n");
+  const config = { ...lab.baseConfig(), "mailstead:domains": [{ name: "example.com" }] };
+  const input = JSON.stringify({ config });
+  await lab.operator.run(`mkdir own && cd own && cat >Pulumi.prod.yaml && ${exporting}`, { input });
+  await lab.operator.run(`tar -c own | ssh root@${platform.ipv4} tar -x`);
+  await platform.run(["set -e; cd /root/own", ...makingKey, first.replace(/^mailstead .*/, "")].join("\n"));
+
+  await logged("Nobody may send from the network");
+  await logged("DNS does not have the key box._domainkey.example.com");
+  const record = /publish this TXT record: (.*)/.exec(await docker("logs", "mail"))?.[1] ?? "";
+  await publish(lab, "box._domainkey.example.com", "TXT", record.replace(/.{1,255}/g, '"$&" ').trimEnd());
+  await platform.run("docker exec -i mail sendmail -f app@example.com friend@example.net", {
+    input: "From: app@example.com\nSubject: own key\n\nHello.\n",
+  });
+  expect(await arrived(lab, "own key")).toMatchObject({ dkim: [{ result: "pass", selector: "box" }], dmarc: "pass" });
+  await platform.run(`set -e\n${last}`);
+  expect(await inspect("ExitCode")).toBe("0");
 });

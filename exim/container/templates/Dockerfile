@@ -1,5 +1,6 @@
 # Written by `mailstead export container`. Keys and passwords are given at run time, in /run/secrets.
-FROM @@base@@
+ARG BASE=@@base@@
+FROM $BASE
 
 RUN apt-get update \
  && DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends @@packages@@ \

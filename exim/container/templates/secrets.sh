@@ -7,16 +7,17 @@ HOW_TO_GIVE="Mount the folder from \`mailstead export container --secrets\` at /
 # Writes standard input to the file $1, for Exim's eyes only.
 keep() { install -D -m 640 -g Debian-exim /dev/stdin "$1"; }
 
-# Gathers the mounted files and those in MAILSTEAD_SECRETS in the folder $given.
+# Gathers the files in the folder $given. MAILSTEAD_SECRETS is another folder to look in, or an archive.
 gather_secrets() {
-  local file
+  local file more=${MAILSTEAD_SECRETS-} files=(/run/secrets/*)
   mkdir -m 700 "$given"
-  for file in /run/secrets/*; do
+  [[ $more != /* ]] || files+=("$more"/*)
+  for file in "${files[@]}"; do
     [[ ! -f $file ]] || cp "$file" "$given/" 2>/dev/null || problem "$file cannot be read by the container's root user."
   done
-  [[ -z ${MAILSTEAD_SECRETS-} ]] ||
-    printf '%s' "$MAILSTEAD_SECRETS" | base64 -d 2>/dev/null | tar -xz -C "$given" --no-same-owner --no-overwrite-dir 2>/dev/null ||
-    problem "MAILSTEAD_SECRETS is not what \`tar -cz -C FOLDER . | base64\` prints."
+  [[ -z $more || $more == /* && -d $more ]] ||
+    printf '%s' "$more" | base64 -d 2>/dev/null | tar -xz -C "$given" --no-same-owner --no-overwrite-dir 2>/dev/null ||
+    problem "MAILSTEAD_SECRETS is neither a folder's full path nor what \`tar -cz -C FOLDER . | base64\` prints."
 }
 
 # The DKIM record for the private key in the file $1. Fails if receivers would not accept such a key.
@@ -39,7 +40,7 @@ install_keys() {
     for file in "$given"/*"._domainkey.$domain.pem"; do
       name=${file##*/}
       selector=${name%%._domainkey.*}
-      selectors+=" : $selector"
+      record=
       if ! is_domain "$selector.$domain"; then
         problem "${name@Q} does not start with a selector, such as s1."
       elif record=$(dkim_record "$file"); then
@@ -48,6 +49,8 @@ install_keys() {
       else
         problem "$name is not an unlocked private key in PEM form, for Ed25519 or for RSA with at least 1024 bits."
       fi
+      # RSA comes first, as on the servers.
+      if [[ $record == *k=rsa* ]]; then selectors=" : $selector$selectors"; else selectors+=" : $selector"; fi
     done
     [[ -n $selectors ]] || missing+=("$domain")
     echo "$domain: ${selectors# : }"
