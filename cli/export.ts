@@ -11,8 +11,8 @@ import { buildContext } from "../exim/container/context.ts";
 import { omissionsOf } from "../exim/container/omissions.ts";
 import { type SecretFiles, secretFiles } from "../exim/container/secrets.ts";
 import type { ReleaseFile } from "../host/release.ts";
-import { askPulumi } from "./pulumi.ts";
 import { chooseHost, loadSettings } from "./stack.ts";
+import { loadResources, steadIn } from "./state.ts";
 import { configOption, parsedAs, type StackOptions, stackCommand, typedPath, UsageError } from "./usage.ts";
 
 interface Options extends StackOptions {
@@ -50,8 +50,8 @@ function write(folder: string, files: readonly ReleaseFile[], { isPrivate = fals
 }
 
 async function readSecrets(settings: Settings, stack?: string): Promise<SecretFiles> {
-  const { deployment } = JSON.parse(await askPulumi(["stack", "export", "--show-secrets"], stack));
-  return secretFiles(settings, recall(deployment?.resources ?? [], "mailstead"), createResolver(settings.resolvers));
+  const resources = await loadResources(stack, ["--show-secrets"]);
+  return secretFiles(settings, recall(resources, steadIn(resources)), createResolver(settings.resolvers));
 }
 
 function adviceFor(settings: Settings, hostname: string, hasSecrets: boolean): string {

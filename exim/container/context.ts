@@ -74,7 +74,7 @@ export function buildContext(settings: Settings, host: HostSettings): ReleaseFil
   ];
   const dockerfile = templates.text("Dockerfile", {
     base: BASE_IMAGE,
-    packages: [...packages, "ca-certificates", "openssl"].join(" "),
+    packages: [...new Set([...packages, "ca-certificates", "openssl"])].join(" "),
     ports: listens?.ports.join(" ") ?? 25,
   });
   return [
