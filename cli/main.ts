@@ -6,6 +6,7 @@ import { addCheck } from "./check.ts";
 import { addChecklist } from "./checklist.ts";
 import { addDestroy } from "./destroy.ts";
 import { addDoctor } from "./doctor.ts";
+import { addExport } from "./export.ts";
 import { OPERATOR_COMMANDS } from "./operator-commands.ts";
 import { addPlan } from "./plan.ts";
 import { addRender } from "./render.ts";
@@ -29,6 +30,7 @@ for (const add of [
   addDoctor,
   ...OPERATOR_COMMANDS,
   addRender,
+  addExport,
   ...REVIEW_COMMANDS,
   addRotate,
   addBackup,
