@@ -2,6 +2,7 @@
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { type Lab, startLab } from "../lab/lab.ts";
 import { send, up } from "../lab/owner.ts";
+import { manageZone } from "../lab/pulumi/google-account.ts";
 import type { Server } from "../lab/server.ts";
 import { waitUntil } from "../lab/wait.ts";
 import { panicLog, swaks } from "./mail/clients.ts";
@@ -54,6 +55,7 @@ beforeAll(async () => {
     lab.addServer({ ipv4: "192.0.2.12" }),
   ]);
   await lab.zones.set({ name: "11.2.0.192.in-addr.arpa", type: "PTR", ttl: 300, rrdatas: ["second.example.com."] });
+  manageZone(lab.dir, "example.org");
   configure();
   await Promise.all([up(lab), sender.run(POSTFIX)]);
 });
