@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=mailstead.schema.json
-# Replace each FILL-IN, and example.com and example.org with your own domains.
+# `mailstead init` replaces this example with your own stack, as long as it is unedited.
+# Or replace each FILL-IN yourself, and example.com and example.org with your own domains.
 # docs/configuration.md lists every setting.
 config:
   gcp:project: FILL-IN # only needed if a domain has dns: gcp

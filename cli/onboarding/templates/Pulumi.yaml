@@ -1,0 +1,7 @@
+name: mailstead
+requiredPulumiVersion: ">=3.226.0"
+main: index.mjs
+runtime:
+  name: nodejs
+  options:
+    typescript: false

@@ -1,0 +1,6 @@
+import { Mailstead, stackSettings } from "mailstead";
+
+const stead = new Mailstead("mailstead", stackSettings());
+
+export const dnsChecklist = stead.dnsChecklist;
+export const dnsRecords = stead.dnsRecords;
