@@ -20,11 +20,9 @@ export const hostOf = (url?: string): string | undefined => URL.parse(url ?? "")
 
 /** A tag such as 6-alpine moves on, and Ghost cannot go back to an older version. */
 function exactImage({ image, env }: OldService): string {
-  const [, variant] = /^ghost:[\d.]+(-[a-z][\w.]*)?$/.exec(image) ?? [];
-  const isFloating = /^ghost(:|$)/.test(image) && !image.includes("@");
-  return isFloating && env.GHOST_VERSION && /^\d+\.\d+\.\d+$/.test(env.GHOST_VERSION)
-    ? `ghost:${env.GHOST_VERSION}${variant ?? ""}`
-    : image;
+  const isOfficial = /^ghost(:[\w.-]+)?$/.test(image);
+  if (!isOfficial || !env.GHOST_VERSION) return image;
+  return `ghost:${env.GHOST_VERSION}${image.includes("alpine") ? "-alpine" : ""}`;
 }
 
 function carriedSettings(env: OldService["env"], { sendsMail }: BlogPlace): Record<string, unknown> | undefined {
@@ -72,7 +70,8 @@ export function adoptedGhost(place: BlogPlace, blog?: OldBlog): { ghost: object;
     admin: admin?.endsWith(`.${domain}`) ? admin : undefined,
     from: sendsMail && from?.endsWith(`@${domain}`) ? from : undefined,
     image: blog && noted(exactImage(blog.ghost), "the version that it ran"),
-    databaseImage: blog?.database.image,
+    // ghost-docker pins a whole version and its digest too. The tag alone is what an owner edits to upgrade.
+    databaseImage: blog?.database.image.replace(/(:\d+\.\d+\.\d+)@.*/, "$1"),
     settings: carriedSettings(env, place),
     adopt: {
       contentFolder: blog ? (blog.ghost.dataFolder ?? PLACEHOLDER) : `${composeFolder}/data/ghost`,

@@ -121,7 +121,10 @@ function containers(...env: string[]) {
       "paths__contentPath=/x",
       ...env,
     ]),
-    container("db", "mysql:8.0.45", "/var/lib/mysql", ["MYSQL_PASSWORD=a=b #c", "MYSQL_ROOT_PASSWORD=123"]),
+    container("db", `mysql:8.0.45@sha256:${"0".repeat(64)}`, "/var/lib/mysql", [
+      "MYSQL_PASSWORD=a=b #c",
+      "MYSQL_ROOT_PASSWORD=123",
+    ]),
   ]);
 }
 

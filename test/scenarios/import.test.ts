@@ -50,7 +50,6 @@ test("import encrypts the keys and passwords, and warns of the policies that shu
       `policy of ${domain} lists wolfmail.${domain}. and does not cover the MX smtp.google.com`,
     );
   const file = fs.readFileSync(`${lab.operator.projectDir}/Pulumi.lab.yaml`, "utf8");
-  console.log(printed, file.replace(/(secure: .{20}).*/g, "$1")); // DEBUG
   expect(file).toContain("# ends in -all");
   for (const secret of [...keys.map((key) => key.split("\n")[3]), ...Object.values(PASSWORDS)])
     expect(printed + file).not.toContain(secret);
@@ -85,7 +84,6 @@ test("every message sent before, during and after the hand-over verifies with th
   await lab.server.run("exim4 -qff");
 
   expect(accepted.length).toBeGreaterThan(5);
-  console.log(accepted.join()); // DEBUG
   for (const subject of accepted)
     expect(await lab.receiver.waitFor((message) => message.subject === subject)).toMatchObject(byOldKey("example.com"));
   expect(await lab.receiver.waitFor(({ subject }) => subject.includes("old queue"))).toMatchObject(
@@ -99,7 +97,9 @@ test("every message sent before, during and after the hand-over verifies with th
     expect(message).toMatchObject({ ...byOldKey(domain), spf: "pass", tls: true, helo: "wolfmail.example.org" });
   }
   const after = await zoneLines(lab, "example.com");
-  expect(before.filter((line) => !after.includes(line))).toEqual([expect.stringContaining("v=STSv1")]);
+  const replaced = before.filter((line) => !after.includes(line));
+  expect(replaced).toEqual([expect.stringContaining("v=STSv1"), expect.stringContaining("v=spf1")]);
+  expect(after.join()).toContain('"v=spf1 ip4:192.0.2.10 ip6:2001:db8::10 include:_spf.google.com -all"');
 });
 
 test("the blog is back with its data, and the policies cover the MX", async () => {
@@ -109,6 +109,7 @@ test("the blog is back with its data, and the policies cover the MX", async () =
     const { body } = await visit(lab, `https://mta-sts.${domain}/.well-known/mta-sts.txt`);
     expect(body).toContain("mode: enforce\r\nmx: smtp.google.com\r\nmax_age: 86400");
   }
+  await lab.operator.run("mailstead check --wait --timeout 60 && mailstead test-mail ops@example.com");
 });
 
 test("the first rotation moves on to wolfmail-2, and leaves the old key published", async () => {

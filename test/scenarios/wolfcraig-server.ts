@@ -1,6 +1,7 @@
 // A server and DNS as wolfcraig leaves them: Debian's Exim with a signing transport, and ghost-docker's containers.
 import { generateKeyPairSync } from "node:crypto";
 import { DATABASE_IMAGE, GHOST_IMAGE } from "../../config/schema/ghost.ts";
+import { reverseName } from "../../dns/ptr.ts";
 import { ACME_DIRECTORY } from "../lab/authority.ts";
 import { provideImages } from "../lab/images/images.ts";
 import type { Lab } from "../lab/lab.ts";
@@ -25,7 +26,7 @@ const policySite = (domain: string): string =>
   `mta-sts.${domain} {\nrespond "version: STSv1\nmode: enforce\nmx: wolfmail.${domain}.\nmax_age: 86400"\n}\n`;
 
 const put = (lab: Lab, file: string, input: string, flags = "-m 644") =>
-  lab.server.run(`install -D ${flags} /dev/stdin ${file}`, { input });
+  lab.server.run(`install -D ${flags} /dev/null ${file} && cat >${file}`, { input });
 
 async function publish(lab: Lab, domain: string, publicKey: string): Promise<void> {
   const { ipv4, ipv6 } = lab.server;
@@ -50,6 +51,8 @@ async function setUpMail(lab: Lab): Promise<string[]> {
     await publish(lab, domain, publicKey.export({ type: "spki", format: "der" }).toString("base64"));
     return pem;
   });
+  for (const address of [lab.server.ipv4, `${lab.server.ipv6}`])
+    await lab.zones.set({ name: reverseName(address), type: "PTR", ttl: 300, rrdatas: ["wolfmail.example.org."] });
   await put(lab, "/etc/exim4/conf.d/main/00_wolfcraig_local_settings", "primary_hostname = wolfmail.example.org\n");
   await put(lab, "/etc/exim4/conf.d/router/099_wolfcraig_send_outbound", ROUTER);
   await put(lab, "/etc/exim4/conf.d/transport/30_wolfcraig_smtp_outbound", TRANSPORT);
