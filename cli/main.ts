@@ -7,6 +7,8 @@ import { addChecklist } from "./checklist.ts";
 import { addDestroy } from "./destroy.ts";
 import { addDoctor } from "./doctor.ts";
 import { addExport } from "./export.ts";
+import { addImport } from "./import.ts";
+import { addInit } from "./init.ts";
 import { OPERATOR_COMMANDS } from "./operator-commands.ts";
 import { addPlan } from "./plan.ts";
 import { addRender } from "./render.ts";
@@ -23,6 +25,8 @@ const program = new Command("mailstead")
   .exitOverride();
 
 for (const add of [
+  addInit,
+  addImport,
   addPlan,
   addChecklist,
   addCheck,
