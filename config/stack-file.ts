@@ -6,16 +6,15 @@ import { isBlock } from "./parse.ts";
 import { ConfigError, type Problem } from "./problems.ts";
 import type { Settings } from "./schema/settings.ts";
 import { NAMESPACE, parseStackConfig } from "./stack-config.ts";
+import { decodeText } from "./text-file.ts";
 import { SEALED } from "./values.ts";
 
 export const MAX_FILE_BYTES = 1024 * 1024;
 
 function decode(bytes: Buffer): string {
-  const mark = bytes.toString("hex", 0, 2);
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[mark] ?? "utf-8";
-  const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  const text = decodeText(bytes, { fatal: true });
   if (text.includes("\0")) throw new TypeError("not text");
-  return text.replace(/\r\n?/g, "\n");
+  return text;
 }
 
 function syntaxProblem(error: YAMLError, text: string, lines: LineCounter): Problem {

@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { CsvError, parse } from "csv-parse/sync";
 import { ExplainedError } from "./problems.ts";
+import { decodeText, withoutInvisibles } from "./text-file.ts";
 
 export interface Row {
   key: string;
@@ -15,16 +16,6 @@ const KEY_TITLE =
   /^((alias|source|sender|host|name|e-?mail|ip|local)[ _-]?(address|name|part)?(e?s)?|address(es)?|from|key|network|range|domain)$/i;
 const TARGET_TITLE =
   /^(targets?|destinations?|to|goto|forwards?([ _-]?to)?|recipients?|address(es)?|values?|e-?mail)$/i;
-
-function decode(bytes: Buffer): string {
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
-  // Bytes of another code page become U+FFFD: harmless in a comment, and refused in an address.
-  return new TextDecoder(encoding)
-    .decode(bytes)
-    .replace(/\r\n?/g, "\n")
-    .replace(/[\u00a0\u202f]/g, " ")
-    .replace(/[\u200b\ufeff]|\cZ$/g, "");
-}
 
 function aliasRows(text: string, file: string, keysOnly: boolean): Row[] {
   const rows: Row[] = [];
@@ -80,7 +71,8 @@ function csvRows(text: string, file: string, keysOnly: boolean): Row[] {
 /** @param keysOnly The file is a list, whose entries may hold colons. */
 export function readTable(file: string, keysOnly = false): Row[] {
   try {
-    const text = decode(readFileSync(file));
+    // Bytes of another code page become U+FFFD: harmless in a comment, and refused in an address.
+    const text = withoutInvisibles(decodeText(readFileSync(file)));
     if (text.includes("\0")) throw new ExplainedError(`${file} is not text. Save it as UTF-8.`);
     return /\.[ct]sv$/i.test(file) ? csvRows(text, file, keysOnly) : aliasRows(text, file, keysOnly);
   } catch (failure) {

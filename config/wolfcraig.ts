@@ -6,6 +6,7 @@ import { z } from "zod";
 import { duplicates } from "./contradictions/rules.ts";
 import { ConfigError, type Problem } from "./problems.ts";
 import { gcpProject } from "./stack-draft.ts";
+import { decodeText, withoutInvisibles } from "./text-file.ts";
 import { choice, domainName, flag, ipv4, ipv6, textAs } from "./values.ts";
 
 /** That project's name for both the mail host and the DKIM selector. */
@@ -59,13 +60,9 @@ function readText(file: string): string {
     const reason = code === "ENOENT" ? "There is no such file" : `It cannot be read (${code})`;
     throw refusal(file, `${reason}. Copy it from /usr/local/src/wolfcraig on the server.`);
   }
-  const mark = bytes.toString("hex", 0, 2);
-  const text = new TextDecoder({ fffe: "utf-16le", feff: "utf-16be" }[mark]).decode(bytes);
+  const text = decodeText(bytes);
   if (text.includes("\0")) throw refusal(file, "It is not UTF-8 text. Save it as UTF-8.");
-  return text
-    .replace(/\r\n?/g, "\n")
-    .replaceAll("\u00a0", " ")
-    .replace(/[\u200b\ufeff]|\cZ/g, "");
+  return withoutInvisibles(text);
 }
 
 function problemsIn(issue: z.core.$ZodIssue): Problem[] {

@@ -5,11 +5,12 @@ import path from "node:path";
 import { execa } from "execa";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import YAML from "yaml";
+import { ACME_DIRECTORY } from "../lab/authority.ts";
 import { PROGRAMS } from "../lab/enclosure.ts";
 import type { RunOptions } from "../lab/host.ts";
 import { type Lab, startLab } from "../lab/lab.ts";
 import { CHECKOUT } from "../lab/machine.ts";
-import { send } from "../lab/owner.ts";
+import { enterChecklist, send } from "../lab/owner.ts";
 import { arrived, swaks } from "./mail/clients.ts";
 
 const scratch = fs.mkdtempSync(path.join(os.tmpdir(), "mailstead-package-"));
@@ -133,23 +134,13 @@ describe("from a git URL, with the settings in a stack file", () => {
     expect((await run(`node -p 'require("mailstead").Mailstead.name'`)).stdout).toBe("Mailstead");
   });
 
-  test("the library deploys, and the command runs", async () => {
-    const write = (name: string, text: string) => fs.writeFileSync(path.join(folderOf("from-git"), name), text);
-    write(
-      "index.mjs",
-      'import { Mailstead, stackSettings } from "mailstead"; export const {dnsChecklist} = new Mailstead("mailstead", stackSettings());',
-    );
-    write(
-      "Pulumi.yaml",
-      YAML.stringify({
-        name: "mailstead",
-        main: "index.mjs",
-        runtime: { name: "nodejs", options: { typescript: false } },
-      }),
-    );
-    write("Pulumi.prod.yaml", YAML.stringify({ config: lab.baseConfig() }));
-    await run("pulumi stack init prod && pulumi up --yes --skip-preview");
-    expect(await send(lab, { from: "app@example.com" })).toMatchObject({ dkim: [{ result: "pass" }], dmarc: "pass" });
+  test("init writes a project that deploys", async () => {
+    const server = `--address ${lab.server.ipv4} --host-key '${lab.server.hostKey}'`;
+    await run(`mailstead init --stack prod ${server} --domain example.org --contact ops@example.org`);
+    await run(`pulumi stack init prod && pulumi config set --path mailstead:acme.directory ${ACME_DIRECTORY}`);
+    await run("pulumi up --yes --skip-preview");
+    await enterChecklist(lab, (await run("mailstead checklist")).stdout);
+    expect(await send(lab, { from: "app@example.org" })).toMatchObject({ dkim: [{ result: "pass" }], dmarc: "pass" });
     expect((await run("mailstead checklist --format html")).stdout).toContain("example.org");
   });
 });
