@@ -6,9 +6,13 @@ import { addCheck } from "./check.ts";
 import { addChecklist } from "./checklist.ts";
 import { addDestroy } from "./destroy.ts";
 import { addDoctor } from "./doctor.ts";
+import { addExport } from "./export.ts";
+import { addImport } from "./import.ts";
+import { addInit } from "./init.ts";
 import { OPERATOR_COMMANDS } from "./operator-commands.ts";
 import { addPlan } from "./plan.ts";
 import { addRender } from "./render.ts";
+import { REVIEW_COMMANDS } from "./review/commands.ts";
 import { addRotate } from "./rotate.ts";
 import { addTestMail } from "./test-mail.ts";
 import { UsageError } from "./usage.ts";
@@ -21,6 +25,8 @@ const program = new Command("mailstead")
   .exitOverride();
 
 for (const add of [
+  addInit,
+  addImport,
   addPlan,
   addChecklist,
   addCheck,
@@ -28,6 +34,8 @@ for (const add of [
   addDoctor,
   ...OPERATOR_COMMANDS,
   addRender,
+  addExport,
+  ...REVIEW_COMMANDS,
   addRotate,
   addBackup,
   addDestroy,
