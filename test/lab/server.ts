@@ -32,6 +32,10 @@ export interface Server extends Host {
   hostKey: string;
   /** Its /var/lib/docker, as this process sees it. */
   dockerFolder: string;
+  /** Holds every process that the server itself started, and none of `run`. */
+  cgroup: string;
+  /** Runs this server's programs on another's network, where 127.0.0.1 is that server. */
+  onNetworkOf(other: Server): Host;
   /** Shuts down in good order and boots again. Files survive; /run, firewall rules and links do not. */
   reboot(): Promise<void>;
 }
@@ -71,6 +75,10 @@ export async function startServer(provider: Provider, cachedRoot: string, option
     await boot();
   }
 
+  function onNetworkOf(other: Server): Host {
+    return createHost(other.ipv4, () => entranceTo(cgroup, `--net=/proc/${initOf(other.cgroup)}/ns/net`));
+  }
+
   const root = await enclosure.mountOverlay(name, cachedRoot);
   // The layers of the lab's container images are used where they lie.
   await enclosure.run([
@@ -83,7 +91,7 @@ export async function startServer(provider: Provider, cachedRoot: string, option
   const hostKey = await personalise(provider, enclosure.reach(root), name);
   fs.appendFileSync(path.join(enclosure.dir, "known_hosts"), `${[ipv4, ipv6].filter(Boolean).join(",")} ${hostKey}\n`);
   await boot();
-  return { ...host, ipv4, ipv6, hostKey, dockerFolder, reboot };
+  return { ...host, ipv4, ipv6, hostKey, dockerFolder, cgroup, onNetworkOf, reboot };
 }
 
 function allActive({ stdout }: { stdout: string }): boolean {
@@ -116,13 +124,17 @@ async function personalise(provider: Provider, root: string, name: string): Prom
   return (await createSshKey(`${root}/etc/ssh/ssh_host_ed25519_key`)).publicKey;
 }
 
-function entranceTo(cgroup: string): Entrance {
+function initOf(cgroup: string): string {
   const processes = `${cgroup}/payload/init.scope/cgroup.procs`;
   const pids = fs.existsSync(processes) ? fs.readFileSync(processes, "utf8").split("\n").filter(Boolean) : [];
   const init = pids.find((pid) => /^NSpid:.*\s1$/m.test(fs.readFileSync(`/proc/${pid}/status`, "utf8")));
   if (!init) throw new Error(`${path.basename(cgroup)} is not running.`);
+  return init;
+}
+
+function entranceTo(cgroup: string, ...flags: string[]): Entrance {
   return {
-    prefix: ["nsenter", `--target=${init}`, "--all", "--root", "--wd"],
+    prefix: ["nsenter", `--target=${initOf(cgroup)}`, "--all", "--root", "--wd", ...flags],
     env: { PATH: SYSTEM_PATH, HOME: "/root", USER: "root", LANG: "C.UTF-8", DEBIAN_FRONTEND: "noninteractive" },
   };
 }
