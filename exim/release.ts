@@ -78,7 +78,7 @@ export function eximRelease<Secret>(server: MailServer, secrets: EximSecrets<Sec
 
   return {
     ...eximService(settings),
-    packages: ["exim4-daemon-heavy", "procps"],
+    packages: ["exim4-daemon-heavy", "ca-certificates", "procps"],
     files: [
       { path: "exim.conf", content: text },
       { path: "system/etc/exim4/exim4.conf", content: templates.text("exim4.conf") },

@@ -55,7 +55,7 @@ function connectionOptions({ smarthost, tls }: Route, honoursPolicies: boolean):
       hosts_require_tls: "*",
       tls_verify_hosts: "*",
       hosts_require_auth: smarthost.user && "*",
-    });
+    }).concat(optionsFrom("authorities"));
   }
   const byPolicy = honoursPolicies ? "${if POLICY_ENFORCED{*}}" : undefined;
   return [
@@ -63,6 +63,7 @@ function connectionOptions({ smarthost, tls }: Route, honoursPolicies: boolean):
       hosts_require_tls: tls === "opportunistic" ? byPolicy : "*",
       tls_verify_hosts: tls === "verified" ? "*" : byPolicy,
     }),
+    ...optionsFrom(honoursPolicies || tls === "verified" ? "authorities" : "unverified"),
     ...(honoursPolicies ? optionsFrom("mta-sts") : []),
   ];
 }

@@ -17,7 +17,7 @@ export const limits = z.strictObject({
     .prefault("50M")
     .refine((bytes) => bytes >= 1024 && bytes < 2 ** 31, "must be at least 1K and less than 2G.")
     .describe("The largest message accepted."),
-  connections: wholeNumber(1, 4095).optional().describe("Incoming connections at once. Exim's default is 20."),
+  connections: wholeNumber(1, 4095).optional().describe("Incoming connections at once. By default 100."),
   connectionsPerHost: wholeNumber(1, 4095).optional().describe("Connections at once from one other host."),
   messagesPerConnection: wholeNumber(1, 1_000_000).optional().describe("Exim's default is 1000."),
   perLogin: hourly.prefault({}).describe("Rates for each login."),

@@ -9,6 +9,7 @@ import type { Server } from "../lab/server.ts";
 import { arrived, awaitCertificates, delivered, logged, panicLog, publish, swaks } from "./mail/clients.ts";
 import { defersWithoutScanners, filtersMail, teachScanners } from "./mail/filtering.ts";
 import { keepsLimits, tightLimits } from "./mail/limits.ts";
+import { pacesDeliveries } from "./mail/pacing.ts";
 import { receivesMail } from "./mail/receiving.ts";
 import { neverRelays, resistsSmuggling } from "./mail/relaying.ts";
 import { honoursDane, prepareDane, routesMail } from "./mail/routing.ts";
@@ -41,6 +42,7 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
   describe("a server that only sends", () => {
     beforeAll(() => up(lab, "--suppress-outputs"));
     neverRelays(current);
+    pacesDeliveries(current);
 
     test("listens for mail on port 25 alone", async () => {
       const { stdout } = await lab.server.run("ss -Hltn");

@@ -17,6 +17,7 @@ DKIM_PRIVATE_KEY = /etc/exim4/bench.pem
 split_spool_directory = true
 message_logs = false
 smtp_accept_max = 100
+smtp_connect_backlog = 100
 smtp_accept_queue_per_connection = 0
 END
 systemctl restart exim4
