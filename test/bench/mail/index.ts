@@ -9,7 +9,7 @@ import { startSink } from "./sink.ts";
 import { memoryMegabytes } from "./usage.ts";
 
 const WARM_UP_MESSAGES = 4 * SESSIONS;
-const BURST_SECONDS = 4;
+const BURST_SECONDS = 6;
 
 const BASELINES = [
   { name: "postfix", what: "Postfix with OpenDKIM", target: { atLeast: 1 } },
