@@ -279,7 +279,7 @@ export interface MailsteadConfig {
   limits?: {
     /** The largest message accepted. Default: `50M`. */
     messageSize?: string;
-    /** Incoming connections at once. Exim's default is 20. */
+    /** Incoming connections at once. By default 100. */
     connections?: number;
     /** Connections at once from one other host. */
     connectionsPerHost?: number;
