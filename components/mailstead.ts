@@ -84,9 +84,10 @@ export class Mailstead extends pulumi.ComponentResource {
     const found = this.#deployment.then((deployment) => {
       const part = among(deployment).get(cleanDomain(name) ?? name);
       if (part) return part;
-      // The run that hands the records back declares no parts, and must not fail for that.
-      if (isHandingBack()) return undefined;
-      throw new pulumi.RunError(`Mailstead has no ${kind} ${name}. Name one that is in its arguments.`);
+      const fix = isHandingBack()
+        ? "while it is being removed. Take this use of it out of the program first"
+        : "among its arguments. Correct the name";
+      throw new pulumi.RunError(`Mailstead has no ${kind} ${name} ${fix}.`);
     });
     return pulumi.output(found) as pulumi.Output<T>;
   }

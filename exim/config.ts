@@ -7,6 +7,7 @@ import { receivingParts } from "./receiving.ts";
 import { type Route, routeParts, routesOf } from "./routes.ts";
 import { mergeSections, optionLines, type Part } from "./sections.ts";
 import { hasMailboxes, isFirstHost, type MailServer, receives, templates, userLogins } from "./server.ts";
+import { tuningParts } from "./tuning.ts";
 
 /** How an Exim that does not run on one of the stack's servers differs. */
 export interface Variant {
@@ -78,6 +79,7 @@ function partsOf(server: MailServer, variant?: Variant): Part[] {
     }),
     ...template("submission.conf", logins.length > 0),
     ...limitParts(settings.limits),
+    ...tuningParts(server),
     { text: slot(settings, "routers", "routers") },
     ...template("forwarding.conf", receives(settings)),
     ...template("system-mail.conf", true, { ourHosts: peers.join(" ; ") }),

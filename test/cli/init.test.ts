@@ -21,7 +21,7 @@ test("an empty folder becomes a project whose settings tighten nothing", async (
   expect(exitCode).toBe(0);
   expect(stdout).toMatch(/Google Workspace[\s\S]*Run ssh-add[\s\S]*pulumi stack select --create prod\n {2}pulumi up/);
   expect(user.list()).toEqual(["Pulumi.prod.yaml", "Pulumi.yaml", "index.mjs"]);
-  const { description: _, ...ours } = YAML.parse(inRepo("Pulumi.yaml"));
+  const { description: _, ...ours } = YAML.parse(inRepo("Pulumi.yaml").replace("./", "mailstead/dist/"));
   expect(YAML.parse(user.read("Pulumi.yaml"))).toEqual({ ...ours, main: "index.mjs" });
   expect(user.settings().hosts).toMatchObject([{ hostname: "mailstead.example.com", hostKey: key }]);
   expect(YAML.parse(user.read()).config["mailstead:domains"]).toEqual([

@@ -1,5 +1,5 @@
 // Two servers, with a stock Postfix as the rest of the world: it chooses among the MX records by itself.
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, afterEach, beforeAll, expect, test } from "vitest";
 import { type Lab, startLab } from "../lab/lab.ts";
 import { send, up } from "../lab/owner.ts";
 import { manageZone } from "../lab/pulumi/google-account.ts";
@@ -60,6 +60,10 @@ beforeAll(async () => {
   await Promise.all([up(lab), sender.run(POSTFIX)]);
 });
 afterAll(() => lab?.stop());
+afterEach(async ({ task }) => {
+  if (task.result?.state !== "fail") return;
+  for (const server of [lab.server, second]) console.error((await server.run("tail -n 20 /var/log/exim4/mainlog")).all);
+});
 
 test("each server signs for each domain, and passes SPF", async () => {
   for (const server of [lab.server, second]) {

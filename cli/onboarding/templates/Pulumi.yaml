@@ -5,3 +5,4 @@ runtime:
   name: nodejs
   options:
     typescript: false
+    nodeargs: --require mailstead/dist/components/compile-cache.cjs
