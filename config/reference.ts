@@ -15,7 +15,8 @@ Settings go under \`config:\` in \`Pulumi.<stack>.yaml\`, each top-level one wri
 - Letter case and a final dot in names, stray spaces, \`yes\`/\`no\`, numbers in quotes, \`50M\`/\`50MB\`, and one value
   in place of a list all mean the same as the clean form. K, M and G are powers of 1024.
 - Every unknown key, duplicate and contradiction is reported at once, before any resource is touched.
-- One stack holds up to ${MAX_DOMAINS} domains and ${MAX_HOSTS} hosts, in a file of up to 1 MB.
+- One stack holds up to ${MAX_DOMAINS} domains and ${MAX_HOSTS} hosts, in a file of up to 1 MB. On Linux, Pulumi itself
+  takes no more than [128 KiB of config](performance.md#one-stack-at-1000-domains).
 `;
 
 /** Editors must accept the encrypted form that Pulumi writes for a secret. */
