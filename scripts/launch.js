@@ -6,7 +6,7 @@ import os from "node:os";
 import path from "node:path";
 import { fileURLToPath } from "node:url";
 
-const FALLBACK_NODE = "24.21.0";
+const FALLBACK_NODE = "24.16.0";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const cache = path.join(process.env.XDG_CACHE_HOME || path.join(os.homedir(), ".cache"), "mailstead");
@@ -16,17 +16,35 @@ function runsTypeScript() {
   return major >= 24 || (major === 22 && minor >= 18) || (major === 23 && minor >= 6);
 }
 
-function npm(what, args, cwd) {
+function install(what, [installer, ...args], cwd) {
   console.error(`Installing ${what}…`);
   // Standard output belongs to the command that follows, which may be printing JSON.
-  const { status } = spawnSync("npm", [...args, "--no-audit", "--no-fund", "--loglevel=error"], {
-    cwd,
-    stdio: ["ignore", 2, 2],
-  });
-  if (status !== 0) {
-    console.error(`Could not install ${what}. Check that npm can reach its registry, then try again.`);
-    process.exit(1);
+  return spawnSync(installer, args, { cwd, stdio: ["ignore", 2, 2] }).status === 0;
+}
+
+function npm(what, args, cwd) {
+  if (install(what, ["npm", ...args, "--no-audit", "--no-fund", "--loglevel=error"], cwd)) return;
+  console.error(`Could not install ${what}. Check that npm can reach its registry, then try again.`);
+  process.exit(1);
+}
+
+function nodeFromCondaForge(what, folder) {
+  if (spawnSync("micromamba", ["--version"]).status !== 0) return false;
+  const prefix = path.join(folder, "conda");
+  const create = ["micromamba", "create", "--quiet", "--yes", "--prefix", prefix, "--override-channels"];
+  if (!install(`${what} from conda-forge`, [...create, "--channel", "conda-forge", `nodejs=${FALLBACK_NODE}`])) {
+    return false;
   }
+  // Node finds its libraries in ../lib. The rest of bin/ would hide the machine's own npm and openssl.
+  for (const part of ["bin/node", "lib"]) fs.renameSync(path.join(prefix, part), path.join(folder, part));
+  fs.rmSync(prefix, { recursive: true });
+  return true;
+}
+
+/** The npm package is not from Node's makers, so it is the second choice. */
+function nodeFromNpm(what, folder) {
+  npm(`${what} from npm`, ["install", "--prefix", folder, "--ignore-scripts=false", `node@${FALLBACK_NODE}`], folder);
+  fs.linkSync(path.join(folder, "node_modules/node/bin/node"), path.join(folder, "bin/node"));
 }
 
 function fallbackNodeFolder() {
@@ -34,13 +52,15 @@ function fallbackNodeFolder() {
   if (!fs.existsSync(home)) {
     fs.mkdirSync(cache, { recursive: true });
     const staging = fs.mkdtempSync(`${home}-`);
-    const args = ["install", "--prefix", staging, "--ignore-scripts=false", `node@${FALLBACK_NODE}`];
-    npm(`Node ${FALLBACK_NODE}, as ${process.version} cannot run TypeScript`, args, staging);
+    fs.mkdirSync(path.join(staging, "bin"));
+    console.error(`Node ${process.versions.node} cannot run TypeScript.`);
+    const what = `Node ${FALLBACK_NODE}`;
+    if (!nodeFromCondaForge(what, staging)) nodeFromNpm(what, staging);
     // Another run may have finished the same download meanwhile.
     if (fs.existsSync(home)) fs.rmSync(staging, { recursive: true });
     else fs.renameSync(staging, home);
   }
-  return path.join(home, "node_modules", "node", "bin");
+  return path.join(home, "bin");
 }
 
 function packagesIn(lockFile) {

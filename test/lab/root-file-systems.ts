@@ -8,6 +8,7 @@ import { type Debian, OFFERED_PACKAGES, SERVER_PACKAGES, TOOL_PACKAGES } from ".
 
 const BUILD_SCRIPT = path.join(import.meta.dirname, "programs/build-root.sh");
 const GHOST_SCRIPT = path.join(import.meta.dirname, "images/build-ghost.sh");
+// Ghost needs 24.20 or later, which is newer than the build that scripts/launch.js pins.
 const GHOST_NODE = "24.21.0";
 const SUITES: Record<Debian, string> = { 12: "bookworm", 13: "trixie" };
 
