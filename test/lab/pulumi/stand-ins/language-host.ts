@@ -8,6 +8,7 @@ import messages, { type RunRequest } from "@pulumi/pulumi/proto/language_pb.js";
 import plugin from "@pulumi/pulumi/proto/plugin_pb.js";
 import empty from "google-protobuf/google/protobuf/empty_pb.js";
 import { engineAddress, servePlugin } from "./plugin.ts";
+import { answeringProbes } from "./probe.ts";
 
 /** The runner's exit status when it has shown the error itself. */
 const ALREADY_REPORTED = 32;
@@ -15,7 +16,7 @@ const ALREADY_REPORTED = 32;
 let program: ChildProcess | undefined;
 process.on("exit", () => program?.kill("SIGKILL"));
 
-servePlugin(services.LanguageRuntimeService, {
+const methods = {
   getPluginInfo: () => new plugin.PluginInfo(),
   // The list only tells the engine what to download. Each SDK names its plugin's version when it is used.
   getRequiredPackages: () => new messages.GetRequiredPackagesResponse(),
@@ -24,7 +25,9 @@ servePlugin(services.LanguageRuntimeService, {
     program?.kill("SIGINT");
     return new empty.Empty();
   },
-});
+};
+
+servePlugin(services.LanguageRuntimeService, methods, answeringProbes);
 
 async function run(request: RunRequest) {
   const info = request.getInfo();

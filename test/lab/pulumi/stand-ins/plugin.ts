@@ -5,8 +5,15 @@ export const engineAddress = process.argv.at(-1) ?? "";
 
 const MESSAGE_LIMIT_BYTES = 400 * 1024 * 1024;
 
-/** Methods that are left out answer "unimplemented", for which the engine has fallbacks. */
-export function servePlugin(service: object, methods: Record<string, (request: never) => unknown>): void {
+/**
+ * Methods that are left out answer "unimplemented", for which the engine has fallbacks.
+ * @param front Gives the port that the engine is to call instead.
+ */
+export function servePlugin(
+  service: object,
+  methods: Record<string, (request: never) => unknown>,
+  front?: (port: number) => Promise<number>,
+): void {
   const handlers: grpc.UntypedServiceImplementation = {};
   for (const [name, method] of Object.entries(methods)) {
     handlers[name] = async (call: grpc.ServerUnaryCall<unknown, unknown>, reply: grpc.sendUnaryData<unknown>) => {
@@ -20,9 +27,9 @@ export function servePlugin(service: object, methods: Record<string, (request: n
 
   const server = new grpc.Server({ "grpc.max_receive_message_length": MESSAGE_LIMIT_BYTES });
   server.addService(service as grpc.ServiceDefinition, handlers);
-  server.bindAsync("127.0.0.1:0", grpc.ServerCredentials.createInsecure(), (error, port) => {
+  server.bindAsync("127.0.0.1:0", grpc.ServerCredentials.createInsecure(), async (error, port) => {
     if (error) throw error;
-    console.log(port);
+    console.log(front ? await front(port) : port);
   });
 
   // A plugin has its own process group, so nothing else ends it when the engine is killed.
