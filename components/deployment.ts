@@ -11,7 +11,6 @@ import { type Planned, planRecords } from "../dns/plan.ts";
 import type { Plan } from "../dns/record.ts";
 import { bareName } from "../dns/rrdata.ts";
 import { Domain, type DomainArgs } from "./domain.ts";
-import type { EngineReads } from "./engine-reads.ts";
 import { Host } from "./host.ts";
 import { type Resolved, unlessDummy } from "./inputs.ts";
 import { type Observation, observe } from "./observe.ts";
@@ -25,15 +24,10 @@ export interface Deployment {
   domains: Map<string, Domain>;
 }
 
-export async function deploy(
-  parent: pulumi.Resource,
-  name: string,
-  inputs: Resolved,
-  reads: EngineReads,
-): Promise<Deployment> {
+export async function deploy(parent: pulumi.Resource, name: string, inputs: Resolved): Promise<Deployment> {
   // The command line has no other way to learn what a program passed.
   const written = inputs.written && new pulumi.Stash(argumentsName(name), { input: inputs.written }, { parent });
-  const observed = await observe(inputs, reads, parent);
+  const observed = await observe(name, inputs, parent);
   const planned = await planRecords(inputs.settings, observed);
   report(planned.plan, parent);
   return withoutSourcePositions(() => declare(parent, name, inputs, observed, planned, written));

@@ -7,7 +7,6 @@ import type { Plan } from "../dns/record.ts";
 import type { MailsteadConfig } from "./arguments.ts";
 import type { Deployment } from "./deployment.ts";
 import type { Domain } from "./domain.ts";
-import { startEngineReads } from "./engine-reads.ts";
 import type { GhostSite } from "./ghost-site.ts";
 import type { Host } from "./host.ts";
 import { hideDummies, resolveInputs } from "./inputs.ts";
@@ -43,14 +42,10 @@ export class Mailstead extends pulumi.ComponentResource {
     const deployment = resolveInputs(given).then(async (inputs) => {
       hasDummies = inputs.hasDummies;
       const settings = isHandingBack() ? { ...inputs.settings, hosts: [], domains: [] } : inputs.settings;
-      const registered = new Promise((resolve) => this.urn.apply(resolve));
-      // The URN comes once those resources are done, and nothing must be read before.
-      if (opts.dependsOn) await registered;
-      const reads = startEngineReads(name, settings, this);
-      // Loading blocks this thread, so the requests get time to leave first.
-      await registered;
+      // The URN comes once all that this and its parent depend on is done, and nothing must be read before.
+      if (opts.dependsOn || opts.parent) await new Promise((resolve) => this.urn.apply(resolve));
       const { deploy } = await import("./deployment.ts");
-      return deploy(this, name, { ...inputs, settings }, reads);
+      return deploy(this, name, { ...inputs, settings });
     });
     this.#deployment = deployment.catch(withoutStackTrace);
     this.dnsRecords = pulumi.output(this.#deployment.then(({ plan }) => plan));

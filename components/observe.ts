@@ -5,12 +5,14 @@ import { sendsMail } from "../config/names.ts";
 import { sitesOn } from "../config/sites.ts";
 import type { Memory } from "../dns/memory.ts";
 import type { Observed } from "../dns/plan.ts";
+import { createResolver } from "../dns/resolver.ts";
 import type { CloudZone } from "../dns/view.ts";
 import type { HostFacts } from "../host/inspect.ts";
-import type { EngineReads } from "./engine-reads.ts";
+import { readCloudZones } from "./cloud-zones.ts";
 import type { Resolved } from "./inputs.ts";
 import { startKeyProvider } from "./keys.ts";
 import { observeHost } from "./observe-host.ts";
+import { readMemory } from "./state.ts";
 
 export interface Observation extends Observed {
   memory: Memory;
@@ -19,15 +21,16 @@ export interface Observation extends Observed {
   facts: HostFacts[];
 }
 
-export async function observe(inputs: Resolved, reads: EngineReads, parent: pulumi.Resource): Promise<Observation> {
+export async function observe(stead: string, inputs: Resolved, parent: pulumi.Resource): Promise<Observation> {
   const { settings } = inputs;
   // A folder that is missing must stop the run before DNS changes, not when its server's turn comes.
   for (const { hostname } of settings.hosts) sitesOn(hostname, settings).forEach(checkStaticFiles);
 
-  const { resolver, recalled } = reads;
+  const resolver = createResolver(settings.resolvers);
+  const recalled = readMemory(stead);
   const [memory, cloudZones, facts] = await Promise.all([
     recalled,
-    reads.cloudZones.then((zones) => {
+    readCloudZones(settings.domains, { resolver, recalled, parent }).then((zones) => {
       // No sooner: Google's provider would get no call while this one starts.
       if (settings.domains.some(sendsMail)) startKeyProvider(parent);
       return zones;

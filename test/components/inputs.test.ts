@@ -114,3 +114,25 @@ test("a resource that depends on the whole comes after its last part, and the pa
     "mailstead-1._domainkey.example.com": `v=DKIM1; k=rsa; p=${"A".repeat(392)}`,
   });
 });
+
+test.each([
+  ["it", (dependsOn) => ({ dependsOn })],
+  [
+    "its parent",
+    (dependsOn) => ({ parent: new pulumi.ComponentResource("own:index:Site", "site", {}, { dependsOn }) }),
+  ],
+])("nothing is read before the resources that %s depends on are done", async (_who, optionsWith) => {
+  await import("../../components/deployment.ts");
+  const run = await mockRun();
+  const input = Promise.withResolvers();
+  const server = new pulumi.Stash("server", { input: input.promise });
+  new Mailstead("mailstead", argumentsWith(pulumi.output, run.resolvers), optionsWith([server]));
+  // These take longer, one after another, than a Mailstead that did not wait takes to start reading.
+  for (let step = 0; step < 20; step++) await valueIn(new pulumi.Stash(`other-${step}`, { input: step }).urn);
+
+  expect(inspectHost).not.toHaveBeenCalled();
+  expect(run.calls).toEqual([]);
+  input.resolve(1);
+  await run.until();
+  expect(inspectHost).toHaveBeenCalledOnce();
+});
