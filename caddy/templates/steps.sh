@@ -21,6 +21,14 @@ quietly() {
   return 1
 }
 
+# A reload that fails halfway keeps the ports that it had opened, and on 443 they refuse their share of visitors
+# until Caddy restarts. Without the socket Caddy counts as not serving, so the release that follows restarts it.
+reload() {
+  quietly as_caddy reload --force --config /etc/mailstead/caddy/current/Caddyfile && return
+  rm -f /run/caddy/admin.sock
+  return 1
+}
+
 case $1 in
   validate)
     # The copy refers to the candidate's files in place of the live ones.
@@ -34,7 +42,7 @@ case $1 in
       systemctl reset-failed caddy.service 2>/dev/null || true
       systemctl restart caddy.service || { journalctl -u caddy.service -n 5 -o cat && exit 1; }
     elif ! cmp -s "$RELEASE/Caddyfile" "$PREVIOUS/Caddyfile" || ! diff -rq "$RELEASE/lists" "$PREVIOUS/lists" >/dev/null; then
-      quietly as_caddy reload --force --config /etc/mailstead/caddy/current/Caddyfile
+      reload
     fi
     systemctl enable --now --quiet mailstead-certificates.timer
     systemctl start mailstead-certificates.service

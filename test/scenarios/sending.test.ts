@@ -235,9 +235,16 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
       { "mailstead:caddy": ":81 {\n no_such_directive\n}" },
       "unrecognized directive: no_such_directive",
     ],
-    ["Caddy", "does not start", { "mailstead:caddy": "http://:22 {\n respond hi\n}" }, "address already in use"],
+    [
+      "Caddy",
+      "does not start",
+      // Caddy takes port 20 before it finds that sshd has 22.
+      { "mailstead:caddy": "http://:20, http://:22 {\n respond hi\n}" },
+      "address already in use",
+    ],
   ])("when a new %s release %s, the old one keeps serving", async (_program, _fault, changes, message) => {
-    const live = "readlink /etc/mailstead/{exim,caddy}/current; ls /etc/mailstead/{exim,caddy}/releases";
+    const live = `readlink /etc/mailstead/{exim,caddy}/current; ls /etc/mailstead/{exim,caddy}/releases
+      ss -Hltn | awk '{ print $4 }' | sort`;
     const before = (await lab.server.run(live)).stdout;
     lab.configure(config(changes));
     const { exitCode, all } = await up(lab, "", { reject: false });
