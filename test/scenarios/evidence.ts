@@ -1,7 +1,10 @@
 // Ways to look at a lab from outside the product.
+import { setTimeout } from "node:timers/promises";
 import { expect } from "vitest";
 import type { Lab } from "../lab/lab.ts";
+import { ADDRESSES } from "../lab/network.ts";
 import type { Server } from "../lab/server.ts";
+import { waitUntil } from "../lab/wait.ts";
 
 /** A zone as sorted lines of a zone file, without its SOA and NS. */
 export async function zoneLines(lab: Lab, zone: string): Promise<string[]> {
@@ -34,4 +37,21 @@ export async function smtpCertificate(lab: Lab, name: string): Promise<{ trusted
      echo "$out" | grep 'Verify return code'; echo "$out" | openssl x509 -noout -serial`,
   );
   return { trusted: stdout.includes("code: 0 (ok)"), serial: /serial=(\w+)/.exec(stdout)?.[1] ?? "" };
+}
+
+/** Has the server call the outsider and wait in silence. `answer` says a line, and returns what the server heard. */
+export async function callAndWait(lab: Lab) {
+  const { ipv4 } = ADDRESSES.outsider;
+  const patient = { seconds: 600, reject: false };
+  // What port 4001 is told goes on to whoever has called port 4000.
+  void lab.outsider.run("nc -dl 4001 | nc -Nl 4000", patient);
+  await waitUntil("it listens", async () => (await lab.outsider.run("ss -Hltn sport 4000")).stdout);
+  const heard = lab.server.run(`head -n 1 </dev/tcp/${ipv4}/4000`, patient);
+  await waitUntil("it is called", async () => (await lab.outsider.run("ss -Htn state established sport 4000")).stdout);
+  return {
+    async answer(line: string) {
+      await lab.outsider.run(`nc -N ${ipv4} 4001`, { input: `${line}\n` });
+      return (await Promise.race([heard, setTimeout(10_000, { stdout: "nothing" }, { ref: false })])).stdout;
+    },
+  };
 }

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { type Lab, startLab } from "../lab/lab.ts";
 import { followChecklist, send, submit, up } from "../lab/owner.ts";
 import { waitUntil } from "../lab/wait.ts";
-import { expectQuietLogs, serverState, smtpCertificate, zoneLines } from "./evidence.ts";
+import { callAndWait, expectQuietLogs, serverState, smtpCertificate, zoneLines } from "./evidence.ts";
 
 const STORE = "/var/lib/caddy/.local/share/caddy/certificates";
 
@@ -42,8 +42,13 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
     expect((await lab.server.run("ls /etc/mailstead /usr/sbin/exim4 2>/dev/null", { reject: false })).stdout).toBe("");
   });
 
-  test("up succeeds before the manual domain's DNS is set, and a second up changes nothing", async () => {
+  test("up succeeds before the manual domain's DNS is set, and cuts no connection that the server has open", async () => {
+    const call = await callAndWait(lab);
     printed += (await up(lab, "--diff")).all;
+    expect(await call.answer("still there")).toBe("still there");
+  });
+
+  test("a second up changes nothing", async () => {
     const before = await serverState(lab.server);
     await lab.operator.run("pulumi up --yes --expect-no-changes");
     expect(await serverState(lab.server)).toBe(before);

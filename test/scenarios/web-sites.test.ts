@@ -8,7 +8,7 @@ import { openPorts, pointAtServer, visit } from "./web-visitor.ts";
 
 const OWNERS_TABLE =
   "table inet owner { chain in { type nat hook prerouting priority -100; tcp dport 2200 redirect to 2201; }; }";
-const PORTS = [22, 25, 80, 443, 2201, 8080, 8081];
+const PORTS = [22, 25, 80, 443, 2201, 8080, 8081, 40_000];
 
 let lab: Lab;
 
@@ -40,7 +40,7 @@ function configure({
     ...config,
     "mailstead:hosts": [{ ...config["mailstead:hosts"][0], port }],
     "mailstead:firewall": firewall,
-    "mailstead:caddy": ':8080, :8081 {\nrespond "app {host} {uri}"\n}',
+    "mailstead:caddy": ':8080, :8081, :40000 {\nrespond "app {host} {uri}"\n}',
     "mailstead:domains": [
       { name: "example.com", dns: "gcp", mailHost: "@", site: { static: "public", directives } },
       silent("example.org", { redirect: "https://example.com", www: false }),
