@@ -36,7 +36,8 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
   afterAll(() => lab?.stop());
   afterEach(async ({ task }) => {
     if (task.result?.state !== "fail") return;
-    console.error((await lab.server.run("tail -n 8 /var/log/exim4/{main,panic}log", { reject: false })).stdout);
+    const logs = "tail -n 8 /var/log/exim4/{main,panic}log; journalctl -o cat -n 40 -u caddy -u mailstead-certificates";
+    console.error((await lab.server.run(logs, { reject: false })).stdout);
   });
 
   describe("a server that only sends", () => {

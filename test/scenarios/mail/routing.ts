@@ -58,7 +58,8 @@ export function routesMail(lab: () => Lab): void {
 
   test("an enforced MTA-STS policy is honoured", async () => {
     const policy = "curl -fsS https://mta-sts.example.org/.well-known/mta-sts.txt";
-    await waitUntil("the policy is served", () => lab().outsider.run(policy));
+    // If Caddy's first try brought no certificate, the timer's reload and its restart take up to three minutes.
+    await waitUntil("the policy is served", () => lab().outsider.run(policy), { seconds: 210 });
     expect((await sent(lab(), "owner@example.org")).tls).toBe(true);
     // This host has a valid certificate, but the policy does not name it.
     await publish(lab(), "example.org", "MX", "1 mx.example.net.");
