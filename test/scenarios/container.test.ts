@@ -8,6 +8,7 @@ import { ADDRESSES } from "../lab/network.ts";
 import { followChecklist, up } from "../lab/owner.ts";
 import type { Server } from "../lab/server.ts";
 import { waitUntil } from "../lab/wait.ts";
+import { awaitCaller, awaitListener } from "./evidence.ts";
 import { arrived, converse, type Letter, publish, swaks } from "./mail/clients.ts";
 
 const PLATFORM = { ipv4: "192.0.2.11", ipv6: "2001:db8::11" };
@@ -161,9 +162,9 @@ test("a stop lets a delivery finish", async () => {
   // It has all its answers ready, but for the last two, which wait until the container is stopping.
   const answers = String.raw`printf '220 slow\r\n250 slow\r\n250 ok\r\n250 ok\r\n354 go on\r\n'; sleep 4; printf '250 taken\r\n221 bye\r\n'`;
   const slow = lab.outsider.run(`{ ${answers}; } | nc -l 25`, { seconds: 20 });
-  await waitUntil("it listens", async () => (await lab.outsider.run("ss -Hltn sport 25")).stdout);
+  await awaitListener(lab, 25);
   await send({ login: SHOP, to: "friend@slow.example.net" });
-  await waitUntil("it is called", async () => (await lab.outsider.run("ss -Htn state established sport 25")).stdout);
+  await awaitCaller(lab, 25);
   expect(await queued()).toBe("1");
   await docker("stop", "mail");
   await slow;

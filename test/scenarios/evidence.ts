@@ -39,15 +39,24 @@ export async function smtpCertificate(lab: Lab, name: string): Promise<{ trusted
   return { trusted: stdout.includes("code: 0 (ok)"), serial: /serial=(\w+)/.exec(stdout)?.[1] ?? "" };
 }
 
+export const awaitListener = (lab: Lab, port: number) =>
+  waitUntil(`the outsider listens on ${port}`, async () => (await lab.outsider.run(`ss -Hltn sport ${port}`)).stdout);
+
+export const awaitCaller = (lab: Lab, port: number) =>
+  waitUntil(
+    `the outsider is called on ${port}`,
+    async () => (await lab.outsider.run(`ss -Htn state established sport ${port}`)).stdout,
+  );
+
 /** Has the server call the outsider and wait in silence. `answer` says a line, and returns what the server heard. */
 export async function callAndWait(lab: Lab) {
   const { ipv4 } = ADDRESSES.outsider;
   const patient = { seconds: 600, reject: false };
   // What port 4001 is told goes on to whoever has called port 4000.
   void lab.outsider.run("nc -dl 4001 | nc -Nl 4000", patient);
-  await waitUntil("it listens", async () => (await lab.outsider.run("ss -Hltn sport 4000")).stdout);
+  await awaitListener(lab, 4000);
   const heard = lab.server.run(`head -n 1 </dev/tcp/${ipv4}/4000`, patient);
-  await waitUntil("it is called", async () => (await lab.outsider.run("ss -Htn state established sport 4000")).stdout);
+  await awaitCaller(lab, 4000);
   return {
     async answer(line: string) {
       await lab.outsider.run(`nc -N ${ipv4} 4001`, { input: `${line}\n` });

@@ -6,6 +6,7 @@ import { SIGNED_ZONE } from "../../lab/dns.ts";
 import type { Lab } from "../../lab/lab.ts";
 import { submit } from "../../lab/owner.ts";
 import { waitUntil } from "../../lab/wait.ts";
+import { awaitListener } from "../evidence.ts";
 import { arrived, delivered, logged, publish, swaks } from "./clients.ts";
 import { ANN, AWKWARD_HEADER, relay } from "./settings.ts";
 
@@ -51,7 +52,7 @@ export function routesMail(lab: () => Lab): void {
     await publish(lab(), "plain.lab.test", "A", "192.0.2.66");
     const answers = String.raw`{ printf '220 plain\r\n250 plain\r\n'; sleep 1; printf '221 bye\r\n'; }`;
     const listener = lab().outsider.run(`${answers} | nc -l 25`, { seconds: 10, reject: false });
-    await waitUntil("the plain server listens", async () => (await lab().outsider.run("ss -Hltn sport = :25")).stdout);
+    await awaitListener(lab(), 25);
     await held(lab(), "required@plain.lab.test", "TLS session is required");
     expect((await listener).stdout).not.toContain("MAIL");
   });
