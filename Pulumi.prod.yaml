@@ -5,6 +5,7 @@
 config:
   gcp:project: FILL-IN # only needed if a domain has dns: gcp
   mailstead:contact: ops@example.com # certificates, the server's own mail, reports
+  mailstead:outputs: brief # keeps the whole DNS plan out of what `pulumi up` prints
 
   mailstead:hosts:
     - hostname: mailstead.example.com # the server's name in HELO and PTR

@@ -1,11 +1,12 @@
 import type { Command } from "commander";
 import { ExplainedError } from "../config/messages.ts";
+import { textChecklist } from "../dns/checklist/text.ts";
 import { errorsOf } from "../dns/findings.ts";
 import { waitsBeforeDestroy } from "../dns/plan/destroy.ts";
 import { DNS_REFRESH_TARGETS } from "../dns/providers/registry.ts";
-import { askPulumi, runPulumi } from "./pulumi.ts";
+import { runPulumi } from "./pulumi.ts";
 import { loadStack, planStack } from "./stack.ts";
-import { loadResources, othersIn } from "./state.ts";
+import { loadLeftToDo, loadResources, othersIn } from "./state.ts";
 import { confirm, type StackOptions, stackCommand } from "./usage.ts";
 import { describeTimeLeft, describeWaiting } from "./waiting.ts";
 
@@ -19,9 +20,6 @@ function question(others: readonly string[]): string {
 
 const KEEPING =
   "This undoes every DNS change that the stack has on record, and deletes the DKIM keys. It runs `pulumi up`, which also applies any other change. Go ahead?";
-
-const NO_CHECKLIST =
-  "The stack was kept, because what you must undo by hand cannot be shown. Export dnsChecklist from the program, and run this again.";
 
 const unknownRisk = (reason: string): string =>
   `Whether mail would stop could not be checked: ${reason.split("\n")[0]}`;
@@ -72,9 +70,7 @@ export function addDestroy(program: Command): void {
       }
 
       // Printed before the state that knows the old values is gone.
-      const { dnsChecklist } = JSON.parse(await askPulumi(["stack", "output", "--json"], stack));
-      if (typeof dnsChecklist !== "string") throw new ExplainedError(NO_CHECKLIST);
-      const checklist = dnsChecklist.trim();
+      const checklist = textChecklist(await loadLeftToDo(stack)).trim();
       if (checklist) console.log(checklist);
       if (keepStack) console.error("Now take Mailstead out of the program, or the next `pulumi up` deploys it again.");
       else if (!(await runPulumi(["destroy", ...flags], stack)))

@@ -19,6 +19,8 @@ export interface MailsteadConfig {
     /** The root of the directory's own HTTPS certificate, if the server does not trust it already. */
     rootCertificate?: string;
   };
+  /** With brief, the stack's outputs leave out dnsRecords, which every `up` would print at length. Default: `full`. */
+  outputs?: "full" | "brief";
   /** Mailboxes on the first host, read over IMAPS. */
   mailboxes?: ReadonlyArray<MailboxConfig>;
   /** Logins that only send, on ports 587 and 465. */

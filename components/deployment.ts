@@ -22,6 +22,7 @@ const REMINDER = "Use `mailstead destroy`, as plain destroy leaves our addresses
 
 export interface Deployment {
   plan: pulumi.Output<Plan>;
+  isBrief: boolean;
   hosts: Map<string, Host>;
   domains: Map<string, Domain>;
 }
@@ -70,7 +71,8 @@ function declare(
 
   const domainsByName = new Map(domains.map((domain) => [domain.name, domain]));
   const plan = deployedPlan(planned.plan, domainsByName);
-  return { plan: inputs.hasDummies ? unlessDummy(plan) : plan, hosts, domains: domainsByName };
+  const isBrief = inputs.settings.outputs === "brief";
+  return { plan: inputs.hasDummies ? unlessDummy(plan) : plan, isBrief, hosts, domains: domainsByName };
 }
 
 function report(plan: Plan, parent: pulumi.Resource): void {

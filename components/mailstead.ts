@@ -3,7 +3,9 @@ import { ExplainedError } from "../config/messages.ts";
 import { nodeProblem } from "../config/node-check.cjs";
 import { cleanDomain } from "../config/values.ts";
 import { textChecklist } from "../dns/checklist/text.ts";
+import { leftToDo } from "../dns/plan/outputs.ts";
 import type { Plan } from "../dns/record.ts";
+import { LEFT_TO_DO } from "../stack/state.ts";
 import type { MailsteadConfig } from "./arguments.ts";
 import type { Deployment } from "./deployment.ts";
 import type { Domain } from "./domain.ts";
@@ -49,6 +51,8 @@ async function observeAndDeploy(parent: Mailstead, name: string, inputs: Program
 /** Mail and web hosts, and the DNS records and keys of their domains. A stack has one. */
 export class Mailstead extends LateComponent {
   /** The record plan as it stands after this run. */
+  readonly plan: pulumi.Output<Plan>;
+  /** The plan, for exporting. With `outputs: "brief"` it holds nothing, so Pulumi leaves it out. */
   readonly dnsRecords: pulumi.Output<Plan>;
   /** The same plan, as text for a person. */
   readonly dnsChecklist: pulumi.Output<string>;
@@ -69,8 +73,9 @@ export class Mailstead extends LateComponent {
     shortenUncaughtErrors();
 
     this.#deployment = observeAndDeploy(this, name, inputs);
-    this.dnsRecords = pulumi.output(this.#deployedPlan());
-    this.dnsChecklist = this.dnsRecords.apply((plan) => textChecklist(plan));
+    this.plan = pulumi.output(this.#deployedPlan());
+    this.dnsRecords = pulumi.output(this.#exportedPlan());
+    this.dnsChecklist = this.plan.apply((plan) => textChecklist(plan));
   }
 
   /** One of the servers. Another resource can depend on it. */
@@ -88,8 +93,15 @@ export class Mailstead extends LateComponent {
     return this.#part("blog", domain, ({ hosts }) => new Map([...hosts.values()].flatMap((host) => [...host.blogs])));
   }
 
-  protected override partsDeclared(): Promise<unknown> {
-    return this.#deployment;
+  protected override async partsDeclared(): Promise<void> {
+    const { plan } = await this.#deployment;
+    // The command line reads this from the state, so that it depends on nothing that a program exports.
+    this.registerOutputs({ [LEFT_TO_DO]: plan.apply((deployed) => JSON.stringify(leftToDo(deployed))) });
+  }
+
+  async #exportedPlan(): Promise<pulumi.Output<Plan>> {
+    const { plan, isBrief } = await this.#deployment;
+    return isBrief ? pulumi.output(undefined as never) : plan;
   }
 
   async #deployedPlan(): Promise<pulumi.Output<Plan>> {

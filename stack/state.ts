@@ -62,6 +62,9 @@ export const ledgerNames = (component: string): [string, string] => [
 /** Holds the settings that a program passed, if they were not the stack's config. */
 export const argumentsName = (component: string): string => `${component}-arguments`;
 
+/** The output of the Mailstead component that holds what the last `up` left to the owner: a plan, as JSON. */
+export const LEFT_TO_DO = "leftToDo";
+
 const ADOPTED = "-adopted";
 
 /** Holds a DKIM key that came from a server, in place of the `tls.PrivateKey` named `id`, which cannot be imported. */

@@ -37,7 +37,7 @@ export interface DraftedFile {
 }
 
 /** Of the checkout's Pulumi.prod.yaml without its white space, which Pulumi rearranges. */
-const EXAMPLE_DIGEST = "aaed911a80c96fa7";
+const EXAMPLE_DIGEST = "c6d3f7141456951f";
 const SECRETS_PROVIDER_LINE = /^(encryptionsalt|encryptedkey|secretsprovider):.*$/gm;
 
 const asComment = (lines: readonly string[]): string | undefined =>

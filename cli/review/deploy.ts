@@ -1,7 +1,6 @@
 import type { Command } from "commander";
 import { DNS_REFRESH_TARGETS } from "../../dns/providers/registry.ts";
-import type { Plan } from "../../dns/record.ts";
-import { askPulumi } from "../pulumi.ts";
+import { loadLeftToDo } from "../state.ts";
 import { type StackOptions, stackCommand } from "../usage.ts";
 import { changedRecords, dnsSection } from "./dns-changes.ts";
 import { type Operation, operate, operationSections } from "./operation.ts";
@@ -29,16 +28,13 @@ async function deploy({ stack, strict, full }: Options): Promise<void> {
     return;
   }
 
-  // Someone else's program need not export the plan.
-  const { dnsRecords } = JSON.parse(await askPulumi(["stack", "output", "--json"], stack)) as { dnsRecords?: Plan };
-  const isKnown = Array.isArray(dnsRecords?.domains);
-  const isWaiting = isKnown && changedRecords(dnsRecords).length > 0;
+  const left = await loadLeftToDo(stack);
+  const isWaiting = changedRecords(left).length > 0;
   const title = `mailstead deployed${isWaiting ? ", and DNS needs you" : ""}`;
-  const remark = isKnown ? undefined : "The stack has no plain output `dnsRecords`, so manual DNS was not checked.";
-  const hasLaterSteps = isKnown && dnsRecords.domains.some((domain) => domain.waiting);
-  const waiting = isWaiting || hasLaterSteps ? [dnsSection(dnsRecords, "DNS to enter by hand")] : [];
-  publish({ title, remark, sections: [...waiting, ...sections] }, full);
-  process.exitCode = strict && (isWaiting || !isKnown) ? 1 : 0;
+  const hasLaterSteps = left.domains.some((domain) => domain.waiting);
+  const waiting = isWaiting || hasLaterSteps ? [dnsSection(left, "DNS to enter by hand")] : [];
+  publish({ title, sections: [...waiting, ...sections] }, full);
+  process.exitCode = strict && isWaiting ? 1 : 0;
 }
 
 export function addDeploy(program: Command): void {

@@ -1,6 +1,6 @@
 import { X509Certificate } from "node:crypto";
 import { z } from "zod";
-import { cleanIp, cleanLabel, email, listOf, textAs, webAddress } from "../values.ts";
+import { choice, cleanIp, cleanLabel, email, listOf, textAs, webAddress } from "../values.ts";
 import { domain } from "./domain.ts";
 import { host } from "./host.ts";
 import { stackMail } from "./mail.ts";
@@ -52,6 +52,9 @@ export const settings = z.strictObject({
     .prefault([])
     .describe("If set, the only DNS servers that are asked."),
   acme: acme.prefault({}).describe("Where certificates come from."),
+  outputs: choice("a form of the outputs", ["full", "brief"])
+    .prefault("full")
+    .describe("With brief, the stack's outputs leave out dnsRecords, which every `up` would print at length."),
   ...stackMail,
   ...stackWeb,
   ...stackUpkeep,

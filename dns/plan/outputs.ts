@@ -1,7 +1,7 @@
 // The plan as it stands after `pulumi up`.
 import { asServed } from "../dkim/record.ts";
 import { checklist } from "../providers/checklist.ts";
-import { actionFor, type DomainPlan, keyOf, type PlannedRecord } from "../record.ts";
+import { actionFor, type DomainPlan, keyOf, type Plan, type PlannedRecord } from "../record.ts";
 
 /** What is known of a domain only once its resources exist. */
 export interface CreatedValues {
@@ -36,3 +36,11 @@ export function asDeployed(domain: DomainPlan, { publicKeys = {}, nameServers }:
 /** A domain that has left the config is listed for as long as it has records to put back, or something waits. */
 export const isStillListed = ({ removed, records, waiting }: DomainPlan): boolean =>
   !removed || records.length > 0 || waiting !== undefined;
+
+/** A deployed plan without the record sets that are right, and the domains of which there is nothing to say. */
+export function leftToDo(plan: Plan): Plan {
+  const domains = plan.domains
+    .map((domain) => ({ ...domain, records: domain.records.filter(({ action }) => action !== "keep") }))
+    .filter(({ records, findings, delegation }) => records.length + findings.length > 0 || delegation);
+  return { domains, ptr: plan.ptr };
+}

@@ -91,3 +91,15 @@ test("MX and the MTA-STS record wait for the last server, and the other records 
     .filter((request) => request.getType().endsWith(":RecordSet") && request.getDependenciesList().includes(last));
   expect(waiting.map((request) => request.getName()).sort()).toEqual(["_mta-sts.example.com-TXT", "example.com-MX"]);
 });
+
+test.each([
+  [undefined, true],
+  ["brief", false],
+])("with outputs: %s, dnsRecords holds the plan: %s", async (outputs, isHeld) => {
+  const run = await mockRun();
+  const mail = new Mailstead("mailstead", written([{ name: "example.org" }], { resolvers: run.resolvers, outputs }));
+  await run.until();
+  const [plan, exported] = await pulumi.all([mail.plan, mail.dnsRecords]).promise();
+  expect(plan.domains[0].name).toBe("example.org");
+  expect(exported).toEqual(isHeld ? plan : undefined);
+});

@@ -189,6 +189,7 @@ function baseConfig({ ipv4, hostKey }: Server) {
   return {
     "gcp:project": "lab",
     "mailstead:contact": "ops@example.com",
+    "mailstead:outputs": "brief",
     "mailstead:acme": { directory: ACME_DIRECTORY },
     "mailstead:hosts": [{ hostname: "mailstead.example.com", address: ipv4, hostKey }],
     "mailstead:domains": [domain("example.com", "gcp"), domain("example.org", "manual")],

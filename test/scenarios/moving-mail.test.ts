@@ -28,6 +28,7 @@ function configure(hostname: string, mail: "send" | "receive"): void {
   const receiving = { takeOver: "example.org", aliases: { away: "friend@example.net" } };
   lab.configure({
     ...base,
+    "mailstead:outputs": "full",
     "mailstead:hosts": [{ ...base["mailstead:hosts"][0], hostname }],
     "mailstead:domains": [
       { name: "example.com", dns: "gcp", mailHost: false, mtaSts: { mode: "none" } },

@@ -24,7 +24,8 @@ let bounceAddress: string;
 let backup: { id: string };
 
 function configure(): void {
-  const base = lab.baseConfig();
+  // The release has no such setting.
+  const { "mailstead:outputs": _, ...base } = lab.baseConfig();
   const [com, org] = base["mailstead:domains"];
   const receiving = { mail: "receive", takeOver: "example.com", aliases: { ops: "ann", away: "friend@example.net" } };
   lab.configure({

@@ -66,6 +66,7 @@ export async function createDeployment(lab: Lab, name: string, number: number): 
 
     stack.configure({
       ...base,
+      "mailstead:outputs": "full",
       "mailstead:contact": `ops@${domainAt(0).name}`,
       "mailstead:hosts": [{ hostname, address: server.ipv4, hostKey: server.hostKey }],
       "mailstead:domains": domains,
