@@ -52,7 +52,7 @@ async function observeAndDeploy(parent: Mailstead, name: string, inputs: Program
 export class Mailstead extends LateComponent {
   /** The record plan as it stands after this run. */
   readonly plan: pulumi.Output<Plan>;
-  /** The plan, for exporting. With `outputs: "brief"` it holds nothing, so Pulumi leaves it out. */
+  /** The plan, for exporting. With `outputs: "brief"` it is null, which `up` does not print. */
   readonly dnsRecords: pulumi.Output<Plan>;
   /** The same plan, as text for a person. */
   readonly dnsChecklist: pulumi.Output<string>;
@@ -101,7 +101,8 @@ export class Mailstead extends LateComponent {
 
   async #exportedPlan(): Promise<pulumi.Output<Plan>> {
     const { plan, isBrief } = await this.#deployment;
-    return isBrief ? pulumi.output(undefined as never) : plan;
+    // Pulumi warns of an output that is undefined.
+    return isBrief ? pulumi.output(null as never) : plan;
   }
 
   async #deployedPlan(): Promise<pulumi.Output<Plan>> {

@@ -101,5 +101,5 @@ test.each([
   await run.until();
   const [plan, exported] = await pulumi.all([mail.plan, mail.dnsRecords]).promise();
   expect(plan.domains[0].name).toBe("example.org");
-  expect(exported).toEqual(isHeld ? plan : undefined);
+  expect(exported).toEqual(isHeld ? plan : null);
 });
