@@ -1,4 +1,6 @@
 // Every subcommand, and the exit status of each kind of failure.
+import { readFileSync } from "node:fs";
+import { findPackageJSON } from "node:module";
 import { Command, CommanderError } from "commander";
 import { ExplainedError } from "../config/messages.ts";
 import { ConfigError } from "../config/problems.ts";
@@ -17,29 +19,25 @@ import { addInit } from "./init/command.ts";
 import { writeRemark, writeResult } from "./output.ts";
 import { addPlan } from "./plan.ts";
 import { addRender } from "./render.ts";
+import { addReports } from "./reports/command.ts";
 import { REVIEW_COMMANDS } from "./review/commands.ts";
 import { addRotate } from "./rotate.ts";
 import { UsageError } from "./usage.ts";
 
-/** In the order that --help lists them. */
-const SUBCOMMANDS = [
-  addInit,
-  addImport,
-  addPlan,
-  addChecklist,
-  addCheck,
-  addTestMail,
-  addDoctor,
-  ...OPERATOR_COMMANDS,
-  addRender,
-  addExport,
-  ...REVIEW_COMMANDS,
-  addRotate,
-  addAdopt,
-  addBackup,
-  addGhost,
-  addDestroy,
-];
+/** By job, in the order that --help lists them. */
+const SUBCOMMANDS = {
+  "Set up": [addInit, addImport, addPlan, addChecklist],
+  "See that it works": [addCheck, addTestMail, addDoctor, addReports],
+  "Run the mail server": OPERATOR_COMMANDS,
+  "Back up, move and recover": [addBackup, addGhost, addAdopt],
+  "Review and deploy from CI": REVIEW_COMMANDS,
+  "Manage the stack": [addRotate, addRender, addExport, addDestroy],
+};
+
+/** The package's, which is one folder further up once this file is compiled. */
+function version(): string {
+  return JSON.parse(readFileSync(findPackageJSON(import.meta.url) as string, "utf8")).version;
+}
 
 /** Runs one command line, and leaves its status in `process.exitCode`. */
 export async function runProgram(args: readonly string[]): Promise<void> {
@@ -48,9 +46,14 @@ export async function runProgram(args: readonly string[]): Promise<void> {
       "Plans, checks and runs a mailstead stack. Exit status: 0 fine, 1 failed or unsafe, 2 bad usage or config.",
     )
     .configureOutput({ writeOut: writeResult, writeErr: writeRemark })
+    .version(version(), "--version", "print mailstead's version")
     .showHelpAfterError("Add --help to see the options.")
     .exitOverride();
-  for (const add of SUBCOMMANDS) add(program);
+  for (const [job, commands] of Object.entries(SUBCOMMANDS)) {
+    program.commandsGroup(`${job}:`);
+    for (const add of commands) add(program);
+  }
+  program.commandsGroup("Help:").helpCommand("help [command]", "Show a command's options.");
 
   try {
     await program.parseAsync(args, { from: "user" });

@@ -1,5 +1,4 @@
 import type { Command } from "commander";
-import { addReports } from "../reports/command.ts";
 import { addAccess } from "./access.ts";
 import { addHints } from "./hints.ts";
 import { addLogs } from "./logs.ts";
@@ -19,5 +18,4 @@ export const OPERATOR_COMMANDS: readonly ((program: Command) => void)[] = [
   addPs,
   addHints,
   addExim,
-  addReports,
 ];
