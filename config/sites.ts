@@ -17,10 +17,11 @@ export interface Site extends SiteSettings {
 
 export type Blog = Site & { ghost: GhostSettings };
 
+export const isRegistered = (name: string): boolean => getDomain(name, { allowPrivateDomains: true }) === name;
+
 export function siteOf({ name: domain, site }: DomainSettings): Site | undefined {
   if (!site) return undefined;
-  const isRegistered = getDomain(domain, { allowPrivateDomains: true }) === domain;
-  const www = site.www ?? (isRegistered && "redirect");
+  const www = site.www ?? (isRegistered(domain) && "redirect");
   const [name, alias] = www === "main" ? [`www.${domain}`, domain] : [domain, www ? `www.${domain}` : undefined];
   const admin = site.ghost?.admin;
   return { ...site, domain, name, alias, adminName: admin && (admin.includes(".") ? admin : `${admin}.${domain}`) };

@@ -1,38 +1,31 @@
 import type { Command } from "commander";
 import { z } from "zod";
 import { domainName } from "../../config/values.ts";
-import { tag } from "../../dns/tags.ts";
 import { parsedAs } from "../usage.ts";
-import { conclude, firstSteps, rehearse, stepsFromUp } from "./next-steps.ts";
+import { type DomainAnswers, domainEntry, mailboxEntries, stackExamples } from "./entries.ts";
+import {
+  conclude,
+  contactFindings,
+  firstSteps,
+  mailstead,
+  passwordSteps,
+  rehearse,
+  siteFindings,
+  stepsFromUp,
+} from "./next-steps.ts";
 import { openProject, writeStack } from "./project.ts";
 import * as questions from "./questions.ts";
-import { explained } from "./stack-draft.ts";
-import { describeSurvey, type Survey, surveyDomain } from "./survey.ts";
+import { checkRoleOptions, isToReceive, type RoleOptions, rolesOf, withRoleOptions } from "./roles.ts";
+import { noted, Preferred } from "./stack-draft.ts";
+import { describeSurvey, surveyDomain } from "./survey.ts";
 
-interface Options extends questions.SharedOptions {
+interface Options extends questions.SharedOptions, RoleOptions {
   domain?: string[];
   gcpDomain?: string[];
   hostname?: string;
 }
 
 const domainList = z.preprocess((typed: string) => questions.wordsIn(typed), z.array(domainName).min(1, "Name one."));
-
-/** Stricter settings, as comments: only the owner knows who else sends for the domain. */
-function suggestions({ provider, spf, dmarc, mx }: Survey): string[] {
-  const needsInclude = provider && spf === undefined;
-  const needsKey = provider && !provider.hasDkim;
-  const stricter = [
-    needsInclude && `spf: { terms: ["${provider.spfInclude}"], all: fail } # lets ${provider.name} send`,
-    !needsInclude && !/ -all\b/i.test(spf ?? "") && "spf: { all: fail }",
-    tag(dmarc, "p")?.toLowerCase() !== "reject" &&
-      `dmarc: { policy: reject }${needsKey ? ` # first turn on DKIM in ${provider.name}` : ""}`,
-  ].filter((line) => line !== false && line !== undefined);
-  return [
-    ...(stricter.length > 0 ? ["To refuse forgeries, once DMARC reports show that all your senders pass:"] : []),
-    ...stricter,
-    ...(mx.length === 0 ? ["mail: receive # takes its mail here, given aliases or mailboxes"] : []),
-  ];
-}
 
 async function init(options: Options): Promise<void> {
   const { ask, agree, canAsk, tell } = questions;
@@ -49,11 +42,13 @@ async function init(options: Options): Promise<void> {
   const login = await questions.askLogin(options);
   const isAsked = named.length === 0;
   const names = [...new Set(isAsked ? await ask("Your domains, with spaces between them", domainList) : named)];
+  checkRoleOptions(options, names);
   const resolver = questions.resolverFor(options, project);
   const surveys = await Promise.all(names.map((name) => surveyDomain(name, resolver)));
   for (const survey of surveys) {
-    if (canAsk()) await tell(describeSurvey(survey));
-    else console.log(`${describeSurvey(survey).join("\n  ")}\n`);
+    const lines = describeSurvey(survey, !isAsked && !isToReceive(survey.domain, options));
+    if (canAsk()) await tell(lines);
+    else console.log(`${lines.join("\n  ")}\n`);
     const question = `${survey.domain} seems to be in Google Cloud DNS. Shall the stack write its records there?`;
     if (isAsked && survey.mayBeInCloudDns && (await agree(question))) inCloud.add(survey.domain);
   }
@@ -63,15 +58,26 @@ async function init(options: Options): Promise<void> {
   const hostname = options.hostname ?? (isAsked ? await ask("The server's name in mail", domainName, usual) : usual);
   const contact = await questions.askContact(options);
 
-  const { settings } = await writeStack(project, "init", {
+  const situation = { contact, address: login.address, isAsked };
+  const domains: DomainAnswers[] = [];
+  for (const survey of surveys) domains.push({ survey, ...(await rolesOf(survey, options, situation)) });
+
+  const draft = {
     ...questions.draftOf({ contact, gcpProject, resolvers: options.resolver, login, hostname }),
-    "mailstead:domains": surveys.map((survey) => {
-      const dns = questions.notedDns(inCloud.has(survey.domain) ? "gcp" : "manual");
-      return explained({ name: survey.domain, dns }, describeSurvey(survey), suggestions(survey));
+    "mailstead:domains": domains.map((answers) => {
+      const dns = questions.notedDns(inCloud.has(answers.survey.domain) ? "gcp" : "manual");
+      return domainEntry(answers, dns, situation);
     }),
-  });
-  const findings = await rehearse(settings, resolver);
-  conclude(project, findings, [...firstSteps(project, settings), ...stepsFromUp(settings)]);
+    "mailstead:mailboxes": mailboxEntries(domains),
+    "mailstead:outputs": new Preferred(noted("brief", "keeps what `pulumi up` prints short")),
+  };
+  const drafted = await writeStack(project, "init", draft, stackExamples(names, contact));
+  const { settings } = drafted;
+  conclude(
+    project,
+    [...contactFindings(settings), ...siteFindings(settings), ...(await rehearse(settings, resolver))],
+    [...firstSteps(project, settings), ...passwordSteps(drafted), mailstead("plan"), ...stepsFromUp(settings)],
+  );
 }
 
 export function addInit(program: Command): void {
@@ -82,5 +88,5 @@ export function addInit(program: Command): void {
     .option("--domain <name>", "a domain whose records you paste yourself; repeatable", domains)
     .option("--gcp-domain <name>", "a domain whose records go into Google Cloud DNS; repeatable", domains)
     .option("--hostname <name>", "the server's name in mail (default: mailstead.DOMAIN)", parsedAs(domainName));
-  questions.withSharedOptions(command).action(init);
+  questions.withSharedOptions(withRoleOptions(command)).action(init);
 }

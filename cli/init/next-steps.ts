@@ -1,17 +1,23 @@
 // What `init` and `import` say when the file is written: what stands in the way of `up`, and what to type.
 
 import { dirname } from "node:path";
+import { checkStaticFiles } from "../../caddy/static-files.ts";
+import { receivesMail } from "../../config/aliases.ts";
 import type { HostAddresses } from "../../config/hosts.ts";
 import { firstHost } from "../../config/hosts.ts";
+import { domainOf } from "../../config/mail-values.ts";
 import { ExplainedError } from "../../config/messages.ts";
 import type { Settings } from "../../config/schema/settings.ts";
+import { siteOf } from "../../config/sites.ts";
 import { findingsOf } from "../../dns/findings.ts";
 import { planRecords } from "../../dns/plan/plan.ts";
-import { type Finding, warning } from "../../dns/record.ts";
+import { isPublicMail } from "../../dns/public-mail.ts";
+import { type Finding, note, warning } from "../../dns/record.ts";
 import type { Resolver } from "../../dns/resolver/resolver.ts";
 import { HostNotReady, inspectHost } from "../../host/inspect.ts";
 import { servicesOn } from "../../stack/services.ts";
 import type { Project } from "./project.ts";
+import type { DraftedFile } from "./stack-draft.ts";
 
 const LEVELS = { error: "Error", warning: "Warning", note: "Note" };
 
@@ -31,6 +37,12 @@ export async function planFindings(settings: Settings, host: HostAddresses, reso
   return findingsOf(plan).filter(({ level }) => level !== "note");
 }
 
+function obstacle(failure: unknown): Finding[] {
+  if (!(failure instanceof ExplainedError)) throw failure;
+  const message = failure instanceof HostNotReady ? failure.reason : failure.message;
+  return [warning(message, "`pulumi up` needs that first.")];
+}
+
 /** Logs in and plans, as `up` will, and changes nothing. */
 export async function rehearse(settings: Settings, resolver: Resolver): Promise<Finding[]> {
   try {
@@ -38,18 +50,47 @@ export async function rehearse(settings: Settings, resolver: Resolver): Promise<
     const { addresses } = await inspectHost(host, servicesOn(host, settings), "preview");
     return await planFindings(settings, addresses, resolver);
   } catch (failure) {
-    if (!(failure instanceof ExplainedError)) throw failure;
-    const message = failure instanceof HostNotReady ? failure.reason : failure.message;
-    return [warning(message, "`pulumi up` needs that first.")];
+    return obstacle(failure);
   }
 }
 
-export function stepsFromUp({ contact }: Settings): string[] {
+/** Looks into each folder of files that is to be a site, as `up` will. */
+export function siteFindings({ domains }: Settings): Finding[] {
+  return domains
+    .flatMap((domain) => siteOf(domain) ?? [])
+    .flatMap((site) => {
+      try {
+        checkStaticFiles(site);
+        return [];
+      } catch (failure) {
+        return obstacle(failure);
+      }
+    });
+}
+
+/** Said here, as the plan's own finding needs a server that lets us in. */
+export function contactFindings({ contact, domains }: Settings): Finding[] {
+  const provider = domainOf(contact);
+  if (!isPublicMail(provider) || domains.every(({ dmarc }) => dmarc.reportTo)) return [];
+  const message = `${contact} will get alerts, but no DMARC reports, because ${provider} does not accept them for you.`;
+  return [
+    note(message, "Mail works without them. For reports, set a domain's dmarc.reportTo to an address in that domain."),
+  ];
+}
+
+/** Pulumi asks for each value. */
+export function passwordSteps({ secrets }: DraftedFile): string[] {
+  return [...secrets].map(([path, { origin }]) => `pulumi config set --secret --path '${path}' # ${origin}`);
+}
+
+export function stepsFromUp({ contact, domains }: Settings): string[] {
+  // Mail that stays on the server is neither signed nor judged.
+  const isLocal = domains.some((domain) => receivesMail(domain) && domain.name === domainOf(contact));
   return [
     "pulumi up",
     "pulumi stack output dnsChecklist",
     mailstead("check --wait"),
-    mailstead(`test-mail ${contact}`),
+    mailstead(`test-mail ${isLocal ? "ADDRESS # one of yours at another provider" : contact}`),
   ];
 }
 

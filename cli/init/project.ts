@@ -8,7 +8,7 @@ import type { NameServer } from "../../config/schema/settings.ts";
 import { templatesIn } from "../../host/templates.ts";
 import { askPulumi } from "../pulumi.ts";
 import { UsageError } from "../usage.ts";
-import { checkVacant, type Draft, type DraftedFile, draftFile } from "./stack-draft.ts";
+import { checkVacant, type Draft, type DraftedFile, draftFile, type Examples } from "./stack-draft.ts";
 
 const templates = templatesIn(new URL("templates/", import.meta.url));
 const PROGRAM = "index.mjs";
@@ -61,9 +61,9 @@ async function encrypt(stack: string, file: string, key: string, value: string):
   if (failed) throw new UsageError(`Pulumi could not encrypt ${key}, so no settings were written:\n${stderr}`);
 }
 
-async function write(project: Project, subcommand: string, draft: Draft): Promise<DraftedFile> {
+async function write(project: Project, subcommand: string, draft: Draft, examples?: Examples): Promise<DraftedFile> {
   const { stack, file, missing } = project;
-  const compose = (): DraftedFile => draftFile(textOf(file), file, headingFor(file, subcommand), draft);
+  const compose = (): DraftedFile => draftFile(textOf(file), file, headingFor(file, subcommand), draft, examples);
   const known = [...compose().secrets].flatMap(([key, { text }]) => (text === undefined ? [] : { key, text }));
 
   for (const name of missing) fs.writeFileSync(name, templates.text(name), { flag: "wx" });
@@ -85,6 +85,11 @@ async function write(project: Project, subcommand: string, draft: Draft): Promis
 }
 
 /** The stack file gets all of the draft, with its secrets encrypted, or none of it. */
-export function writeStack(project: Project, subcommand: string, draft: Draft): Promise<DraftedFile> {
-  return write(project, subcommand, draft).catch(explainDiskFailure);
+export function writeStack(
+  project: Project,
+  subcommand: string,
+  draft: Draft,
+  examples?: Examples,
+): Promise<DraftedFile> {
+  return write(project, subcommand, draft, examples).catch(explainDiskFailure);
 }

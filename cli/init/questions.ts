@@ -101,6 +101,13 @@ export async function agree(message: string): Promise<boolean> {
   return answered<boolean>(await confirm({ message, initialValue: false, output: process.stderr }));
 }
 
+/** Enter alone picks the first. */
+export async function choose<T extends string>(message: string, labels: Record<T, string>): Promise<T> {
+  const { select } = await prompts();
+  const options = Object.entries<string>(labels).map(([value, label]) => ({ value, label }));
+  return answered<string>(await select({ message, options, output: process.stderr })) as T;
+}
+
 export async function tell(lines: readonly string[]): Promise<void> {
   (await prompts()).log.info(lines.join("\n"), { output: process.stderr });
 }

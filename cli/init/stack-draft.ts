@@ -11,6 +11,18 @@ import { ENCRYPTED, textAs } from "../../config/values.ts";
 /** The keys of `config:`. An undefined value is left out. */
 export type Draft = Record<string, unknown>;
 
+/** Comment lines that show a setting, by its key. */
+export type Examples = Record<string, string[]>;
+
+/** A value that gives way to one that the file has already. */
+export class Preferred {
+  readonly value: unknown;
+
+  constructor(value: unknown) {
+    this.value = value;
+  }
+}
+
 export const gcpProject = textAs("the id of a Google Cloud project, such as my-project", (value) =>
   /^([a-z0-9.-]+:)?[a-z][a-z0-9-]*$/.test(value) ? value : undefined,
 );
@@ -102,19 +114,33 @@ function secretsIn(config: YAMLMap): Map<string, Secret> {
   return secrets;
 }
 
+/** Puts the examples above the last setting, as Pulumi would change the indentation of comments below it. */
+function offer(config: YAMLMap, examples: Examples): void {
+  const lines = Object.entries(examples).flatMap(([key, example]) => (config.has(key) ? [] : example));
+  if (lines.length === 0) return;
+  Object.assign(config.items.at(-1)?.key ?? {}, { spaceBefore: true, commentBefore: `${asComment(lines)}\n` });
+}
+
 /** The file with the draft added, checked as `pulumi up` would check it. A setting that is there is never replaced. */
-export function draftFile(existing: string, file: string, heading: readonly string[], draft: Draft): DraftedFile {
+export function draftFile(
+  existing: string,
+  file: string,
+  heading: readonly string[],
+  draft: Draft,
+  examples: Examples = {},
+): DraftedFile {
   checkVacant(existing, file);
   const document = kept(existing, file);
   const config = document.get("config") as YAMLMap;
   config.flow = false;
   for (const [key, value] of Object.entries(draft)) {
-    if (value === undefined) continue;
-    const pair = document.createPair<Scalar, Node>(key, value);
+    if (value === undefined || (value instanceof Preferred && config.has(key))) continue;
+    const pair = document.createPair<Scalar, Node>(key, value instanceof Preferred ? value.value : value);
     pair.key.spaceBefore = isSeq(pair.value) && !pair.value.flow;
     if (!config.has(key)) config.add(pair);
     else if (String(config.get(key)) !== String(pair.value)) throw inTheWay(file, `It has another ${key} already`);
   }
+  offer(config, examples);
   document.commentBefore = [asComment(heading), document.commentBefore].filter(Boolean).join("\n");
 
   const text = document.toString({ lineWidth: 0 });

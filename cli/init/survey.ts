@@ -1,6 +1,7 @@
 // What live DNS says about a domain before there is a stack: who has its mail, and how well that is guarded.
 import { isWithin } from "../../config/names.ts";
 import { printable } from "../../config/printable.ts";
+import { isRegistered } from "../../config/sites.ts";
 import { mxHosts, refusesMail } from "../../dns/mx.ts";
 import type { Resolver } from "../../dns/resolver/resolver.ts";
 import { findZone } from "../../dns/resolver/zones.ts";
@@ -37,18 +38,27 @@ export interface Survey {
   mayBeInCloudDns: boolean;
   mx: string[];
   refusesMail: boolean;
+  /** The IPv4 addresses of the names that a site would have. A `www` that follows the domain is left out. */
+  web: Map<string, string[]>;
   spf?: string;
   dmarc?: string;
   provider?: Provider & { hasMx: boolean; isInSpf: boolean; hasDkim: boolean };
 }
 
+async function webAddresses(domain: string, resolver: Resolver): Promise<Map<string, string[]>> {
+  const names = isRegistered(domain) ? [domain, `www.${domain}`] : [domain];
+  const answers = await Promise.all(names.map(async (name) => ({ name, ...(await resolver.query(name, "A")) })));
+  return new Map(answers.filter(({ alias }) => alias !== domain).map(({ name, values }) => [name, values]));
+}
+
 export async function surveyDomain(domain: string, resolver: Resolver): Promise<Survey> {
   const txt = async (name: string): Promise<string[]> => (await resolver.query(name, "TXT")).values;
-  const [{ values: mxValues }, { values: nameServers }, apex, dmarc] = await Promise.all([
+  const [{ values: mxValues }, { values: nameServers }, apex, dmarc, web] = await Promise.all([
     resolver.query(domain, "MX"),
     findZone(resolver, domain).then((zone) => resolver.query(zone, "NS")),
     txt(domain),
     txt(`_dmarc.${domain}`),
+    webAddresses(domain, resolver),
   ]);
   const mx = mxHosts(mxValues);
   const spf = apex.find(isSpf);
@@ -67,24 +77,40 @@ export async function surveyDomain(domain: string, resolver: Resolver): Promise<
     mayBeInCloudDns: nameServers.some((server) => /^ns-cloud-\w+\.googledomains\.com$/.test(server)),
     mx,
     refusesMail: refusesMail(mxValues),
+    web,
     spf,
     dmarc: dmarc.find(hasVersion("DMARC1")),
     provider: provider && { ...provider, hasMx: hasMx(provider), isInSpf: isInSpf(provider), hasDkim },
   };
 }
 
-function whoReceives({ domain, exists, mx, refusesMail, provider }: Survey): string {
-  if (!exists) return `${domain} is not in DNS. Check its spelling.`;
-  if (refusesMail) return `${domain} says that it takes no mail.`;
-  if (provider?.hasMx) return `${domain} gets its mail at ${provider.name}, and that stays so.`;
-  const sender = provider ? ` It sends through ${provider.name}.` : "";
-  if (mx.length === 0) return `${domain} has no MX record.${sender}`;
-  return `${domain} gets its mail at ${mx.join(", ")}, and that stays so.${sender}`;
+/** The records that receiving mail, or serving a site, at `address` would replace. By name. */
+export function inTheWay(survey: Survey, address: string): Record<"ofMail" | "ofSite", Map<string, string>> {
+  const { domain, mx, refusesMail, web } = survey;
+  const mxRecords = refusesMail ? "a null MX" : `MX ${printable(mx.join(", "))}`;
+  const elsewhere = [...web].filter(([, values]) => values.some((value) => value !== address));
+  return {
+    ofMail: new Map(refusesMail || mx.length > 0 ? [[domain, mxRecords]] : []),
+    ofSite: new Map(elsewhere.map(([name, values]) => [name, `A ${values.join(", ")}`])),
+  };
 }
 
-/** One sentence a line, safe for a terminal or a comment. */
-export function describeSurvey(survey: Survey): string[] {
+function whoReceives({ domain, exists, mx, refusesMail, provider }: Survey, stays: boolean): string {
+  const outlook = stays ? ", and that stays so" : "";
+  if (!exists) return `${domain} is not in DNS. Check its spelling.`;
+  if (refusesMail) return `${domain} says that it takes no mail.`;
+  if (provider?.hasMx) return `${domain} gets its mail at ${provider.name}${outlook}.`;
+  const sender = provider ? ` It sends through ${provider.name}.` : "";
+  if (mx.length === 0) return `${domain} has no MX record.${sender}`;
+  return `${domain} gets its mail at ${mx.join(", ")}${outlook}.${sender}`;
+}
+
+/**
+ * One sentence a line, safe for a terminal or a comment.
+ * @param stays Whether it is settled that the domain's incoming mail stays where it is.
+ */
+export function describeSurvey(survey: Survey, stays = true): string[] {
   const { exists, spf, dmarc } = survey;
   const records = [`SPF now: ${spf ?? "none"}`, `DMARC now: ${dmarc ?? "no record of its own"}`];
-  return [whoReceives(survey), ...(exists ? records : [])].map(printable);
+  return [whoReceives(survey, stays), ...(exists ? records : [])].map(printable);
 }

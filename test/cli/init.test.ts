@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import YAML from "yaml";
+import { planFindings } from "../../cli/init/next-steps.ts";
 import { draftFile } from "../../cli/init/stack-draft.ts";
 import { describeSurvey, surveyDomain } from "../../cli/init/survey.ts";
 import { HOST_KEY, stackFile, written } from "../config/example.ts";
@@ -19,7 +20,9 @@ test("an empty folder becomes a project whose settings tighten nothing", async (
   const { exitCode, stdout } = await user.run(...INIT, ...cloud, ...server.flags, "--fingerprint", fingerprint);
 
   expect(exitCode).toBe(0);
-  expect(stdout).toMatch(/Google Workspace[\s\S]*Run ssh-add[\s\S]*pulumi stack select --create prod\n {2}pulumi up/);
+  expect(stdout).toMatch(
+    /Google Workspace[\s\S]*Run ssh-add[\s\S]*pulumi stack select --create prod\n {2}mailstead plan\n {2}pulumi up/,
+  );
   expect(user.list()).toEqual(["Pulumi.prod.yaml", "Pulumi.yaml", "index.mjs"]);
   const { description: _, ...ours } = YAML.parse(inRepo("Pulumi.yaml").replace("./", "mailstead/dist/"));
   expect(YAML.parse(user.read("Pulumi.yaml"))).toEqual({ ...ours, main: "index.mjs" });
@@ -29,8 +32,8 @@ test("an empty folder becomes a project whose settings tighten nothing", async (
     { name: "xn--bcher-kva.example", dns: "gcp" },
   ]);
 
-  const [uncommented] = user.settings(user.read().replace(/# (?=(spf|dmarc): )/g, "")).domains;
-  expect(uncommented).toMatchObject({ spf: { all: "fail" }, dmarc: { policy: "reject" } });
+  const [stricter] = user.settings(user.read().replace(/# (?=(spf|dmarc): )/g, "")).domains;
+  expect(stricter).toMatchObject({ spf: { all: "fail" }, dmarc: { policy: "reject" } });
 });
 
 test("a host key is taken only with its fingerprint", async () => {
@@ -131,4 +134,105 @@ test("text from DNS stays in its comment", async () => {
   expect(user.read()).toContain("evil");
   expect(user.settings().prefix).toBe("mailstead");
   expect((stdout + user.read()).replaceAll("\n", "")).not.toMatch(/[\p{Cc}\p{Zl}]/u);
+});
+
+const EXAMPLE_LINE = /^( +)# (?=[a-z][\w:]*: )/;
+
+/** The file with the examples that `isWanted` picks uncommented, and a password for each FILL-IN in them. */
+function uncommented(text: string, isWanted: (line: string) => boolean = () => true) {
+  const lines = text.split("\n").map((line) => (isWanted(line) ? line.replace(EXAMPLE_LINE, "$1") : line));
+  return lines.join("\n").replaceAll("FILL-IN", "a long password");
+}
+
+async function planErrors(settings, world: World) {
+  const findings = await planFindings(settings, HOST, world.resolver());
+  return findings.filter(({ level }) => level === "error").map(({ message }) => message);
+}
+
+const HOST = { hostname: "mailstead.example.com", ipv4: "192.0.2.10", ipv6: false };
+const IN_USE = { ...GOOGLE, "example.com A": "198.51.100.7", "www.example.com A": "198.51.100.7" };
+const initWith = (contact: string) => ["init", "--domain", "example.com", "--contact", contact, ...KNOWN_SERVER];
+
+test.each([
+  ["ops@example.com", []],
+  ["Ops+x@example.com", []],
+  ["me@gmail.com", []],
+  ["me@example.net", ["--mailbox", "ann@example.com", "--take-over", "example.com,www.example.com"]],
+  ["me@gmail.com", ["--receive", "example.com", "--take-over", "example.com,www.example.com"]],
+])("with the contact %s and %j, the examples work when uncommented", async (contact, flags) => {
+  const world = new World(IN_USE);
+  const user = await newcomer(world);
+  await user.run(...initWith(contact), ...flags);
+  const text = user.read();
+
+  const all = user.settings(uncommented(text));
+  expect(all).toMatchObject({ outputs: "brief", backup: {}, logins: [{ name: "app" }], mailboxes: [{}] });
+  expect(all.domains).toMatchObject([{ mail: "receive", site: { ghost: {} }, spf: { all: "fail" } }]);
+  expect(await planErrors(all, world)).toEqual([]);
+
+  // The comments say that these go together.
+  const together = /mail: receive|catchAll|mailstead:mailboxes/;
+  const before = user.settings(uncommented(text, () => false));
+  const examples = text.split("\n").filter((line) => EXAMPLE_LINE.test(line));
+  for (const example of examples) {
+    const isWanted = (line: string) => line === example || (together.test(example) && together.test(line));
+    expect(user.settings(uncommented(text, isWanted)), example).not.toEqual(before);
+  }
+});
+
+test("flags say which domains receive and which have a site, and nothing is taken over unasked", async () => {
+  const world = new World(IN_USE);
+  const user = await newcomer(world);
+  const { stdout } = await user.run(
+    ...[...INIT, ...KNOWN_SERVER, "--domain", "a.example,b.example,c.example", "--mailbox", "Ann@example.com"],
+    ...["--receive", "a.example", "--site", "example.com=ghost", "--site", "a.example=static:./my site"],
+    ...["--site", "b.example=proxy:3000", "--site", "c.example=redirect:https://example.com/?a=b"],
+  );
+  const settings = user.settings(uncommented(user.read(), () => false));
+
+  expect(settings.domains).toMatchObject([
+    { mail: "receive", site: { ghost: {} }, takeOver: [] },
+    { mail: "receive", catchAll: ["ops@example.com"], site: { static: "./my site" } },
+    { mail: "send", site: { proxy: "http://127.0.0.1:3000" } },
+    { mail: "send", site: { redirect: "https://example.com/?a=b" } },
+  ]);
+  expect(settings.mailboxes.map(({ address }) => address)).toEqual(["ops@example.com", "ann@example.com"]);
+  expect(stdout).toContain(
+    "pulumi config set --secret --path 'mailstead:mailboxes[1].password' # a new password for ann@",
+  );
+  expect(stdout).toContain("The site of a.example cannot be made from");
+  expect(stdout + user.read()).not.toContain("stays so");
+  expect((await planErrors(settings, world)).join()).toContain("example.com already has MX");
+});
+
+test.each([
+  [["--receive", "exampel.com"], "exampel.com is not one of the domains"],
+  [["--mailbox", "ann@example.org"], "example.org is not one of the domains"],
+  [["--mailbox", "ann+x@example.com"], "has no + in it"],
+  [["--take-over", "mail.example.com"], "mail.example.com is not one of the domains"],
+  [["--site", "example.org=ghost"], "example.org is not one of the domains"],
+  [["--site", "example.com"], "Write DOMAIN=ghost"],
+  [["--site", "example.com=static:"], "Write DOMAIN=ghost"],
+  [["--site", "example.com=ghost:6"], "Write DOMAIN=ghost"],
+  [["--site", "example.com=proxy:a b"], "an address with no path"],
+  [["--site", "example.com=ghost", "--site", "EXAMPLE.com=proxy:80"], "only one site"],
+  [["--site", "example.com=redirect:https://www.example.com"], "leads back to this site"],
+])("%j is refused, and nothing is written", async (flags, message) => {
+  const user = await newcomer(new World(GOOGLE));
+  const result = await user.run(...INIT, ...KNOWN_SERVER, ...flags);
+  expect([result.exitCode, result.stderr, user.list()]).toEqual([2, expect.stringContaining(message), []]);
+});
+
+test("a contact at Gmail is told that no reports will come, unless the domain can pass them on", async () => {
+  const [sender, receiver] = [await newcomer(new World(GOOGLE)), await newcomer(new World())];
+  expect((await sender.run(...initWith("me@gmail.com"))).stdout).toContain("no DMARC reports, because gmail.com");
+  expect((await receiver.run(...initWith("me@gmail.com"), "--receive", "example.com")).stdout).not.toContain("reports");
+  expect(receiver.settings().domains[0].dmarc.reportTo).toEqual(["postmaster@example.com"]);
+});
+
+test("a file's own outputs setting stays, and no example repeats a setting that it has", async () => {
+  const mine = "config:\n  mailstead:outputs: full\n  mailstead:backup: { repository: /srv/b, password: a long one }\n";
+  const user = await newcomer(new World(GOOGLE), { "Pulumi.prod.yaml": mine });
+  await user.run(...INIT, ...KNOWN_SERVER);
+  expect(user.settings(uncommented(user.read()))).toMatchObject({ outputs: "full", backup: { repository: "/srv/b" } });
 });

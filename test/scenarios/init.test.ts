@@ -13,6 +13,8 @@ import { zoneLines } from "./evidence.ts";
 const EXAMPLE = new URL("../../Pulumi.prod.yaml", import.meta.url);
 const INIT = "mailstead init --address 192.0.2.10 --domain example.com --domain example.org --contact ops@example.com";
 
+const DOWN = "\u001b[B";
+
 let lab: Lab;
 let steps: string[];
 const stackFile = () => fs.readFileSync(`${lab.operator.projectDir}/Pulumi.prod.yaml`, "utf8");
@@ -30,7 +32,7 @@ stopAtFirstFailure();
 /** Runs init on a pseudo-terminal in the folder `asked`, and types each answer when its question shows. */
 async function atTerminal(answers: Record<string, string>) {
   const { prefix, env } = lab.operator.entrance();
-  const line = "stty cols 160 rows 50 && mkdir -p asked && cd asked && mailstead init";
+  const line = "stty cols 160 rows 50 && mkdir -p asked && cd asked && mailstead init --stack asked";
   const [file, ...args] = [...prefix, "timeout", "60", "script", "-qec", line, "/dev/null"];
   const session = execa(file, args, { env: { ...env, TERM: "xterm" }, extendEnv: false, reject: false });
   let screen = "";
@@ -57,12 +59,45 @@ test("at a terminal init asks, and Enter alone does not accept the host key", as
     "name in mail": "\r",
     "mail address": "ops\r",
     "not a plain mail address": "@example.com\r",
+    // Both receiving and a site, but Enter alone does not move its mail away from Google.
+    "to do for example.com?": `${DOWN.repeat(3)}\r`,
+    "Move its incoming mail": "\r",
+    "The site of example.com": `${DOWN.repeat(2)}\r`,
+    "address or port": "3000\r",
+    "to do for example.org?": `${DOWN}\r`,
+    "MX org.mail.protection.outlook.com now": "y",
+    "Mailboxes at example.org": "ann bob\r",
   });
   expect(accepted.exitCode).toBe(0);
-  expect(await readStackFile(`${folder}/Pulumi.prod.yaml`)).toMatchObject({
+  const [, select, ...rest] = accepted.stdout.split("Next:")[1].split("\r\n");
+  const passwords = rest.filter((step) => step.includes("--secret"));
+  for (const step of [select, ...passwords])
+    await lab.operator.run(`cd asked && ${step}`, { input: "a long password" });
+
+  // Pulumi has rewritten the file by now, and the examples must still be where they work.
+  const file = `${folder}/Pulumi.asked.yaml`;
+  const edited = fs.readFileSync(file, "utf8").replace(/# (?=(spf|dmarc|mailstead:backup|mailstead:logins): )/g, "");
+  fs.writeFileSync(file, edited);
+  for (const [step] of edited.matchAll(/pulumi config set --secret .*/g)) {
+    await lab.operator.run(`cd asked && ${step}`, { input: "a long password" });
+  }
+  await lab.operator.run("cd asked && mailstead plan && pulumi stack rm --yes --preserve-config");
+  expect(await readStackFile(file)).toMatchObject({
+    mailboxes: [{ address: "ann@example.org" }, { address: "bob@example.org" }],
+    logins: [{ name: "app" }],
+    backup: {},
     contact: "ops@example.com",
     hosts: [{ hostname: "mailstead.example.com", user: "deploy", port: 22, hostKey: lab.server.hostKey }],
-    domains: [{ name: "example.com" }, { name: "example.org" }],
+    domains: [
+      {
+        name: "example.com",
+        mail: "send",
+        site: { proxy: "http://127.0.0.1:3000" },
+        takeOver: [],
+        spf: { all: "fail" },
+      },
+      { name: "example.org", mail: "receive", takeOver: ["example.org"] },
+    ],
   });
 });
 
@@ -85,10 +120,11 @@ test("init trusts the host key only with the fingerprint from the server's conso
 
 test("the commands that it prints lead to mail that verifies, and what worked is as it was", async () => {
   const before = await zoneLines(lab, "example.com");
-  const [select, up, checklist, check, testMail] = steps;
+  const [select, plan, up, checklist, check, testMail] = steps;
   await lab.operator.run(select);
   // The one thing that a real user would not type: Let's Encrypt is out of the lab's reach.
   await lab.operator.run(`pulumi config set --path mailstead:acme.directory ${ACME_DIRECTORY}`);
+  expect((await lab.operator.run(plan)).stdout).toContain("add    TXT   _dmarc.example.com");
   await lab.operator.run(`${up} --yes --skip-preview`);
   await enterChecklist(lab, (await lab.operator.run(checklist)).stdout);
   // The timer would ask for the certificates within a minute.
