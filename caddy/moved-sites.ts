@@ -6,6 +6,9 @@ import { siteBlocks } from "./sites.ts";
 
 const templates = templatesIn(new URL("templates/", import.meta.url));
 
+/** The script for a new server that a host's names have just moved to. */
+export const ARRIVAL = new URL("arrival.sh", import.meta.url);
+
 /** @param release The folder of the live release. */
 export function movedSiteBlocks(site: Site, { ipv4: address }: HostAddresses, release: string): string[] {
   const names = namesOf(site);

@@ -11,7 +11,9 @@ import { createResolver } from "../dns/resolver/resolver.ts";
 import { stopMailScript, upkeepScript } from "../host/upkeep/release.ts";
 import { addressesBySsh } from "../stack/addresses.ts";
 import { backedUpHost, listBackups, runOn } from "./backup-server.ts";
+import { leaveReceipt, loadMove } from "./move-receipt.ts";
 import { writeResult } from "./output.ts";
+import { chooseHost, loadSettings } from "./stack.ts";
 import { confirm, parsedAs, type ServerOptions, serverCommand, UsageError } from "./usage.ts";
 
 interface Options extends ServerOptions {
@@ -75,14 +77,31 @@ async function copy(address: string, options: Options): Promise<void> {
   await confirm(`Copy from ${address} to ${move.to.address}? The blogs on the new server are replaced.`, options.yes);
   // The old server is still sending its queue.
   await carry(move, ["files", "blogs"]);
-  console.error("Next: point DNS at the new server, then run `mailstead move finish`.");
+  const hold = await loadMove(move.to, options);
+  if (hold) await leaveReceipt(move.to, hold, "copied");
+  const next = hold ? "run `pulumi up`, which points DNS at the new server" : "point DNS at the new server";
+  console.error(`Next: ${next}. Then run \`mailstead move finish\`.`);
+}
+
+async function skip(options: ServerOptions & { yes?: boolean }): Promise<void> {
+  const host = chooseHost(await loadSettings(options), options.host);
+  const hold = await loadMove(host, options);
+  if (!hold) {
+    const fix = "Put the new server in the config, run `pulumi up`, and then run this without --config.";
+    throw new UsageError(`The stack's state has no move of ${host.hostname} that is waiting. ${fix}`);
+  }
+  const effect = "Its mailboxes and blogs stay as they are now, which may be empty.";
+  await confirm(`Let the next \`pulumi up\` point DNS at ${host.address}? ${effect}`, options.yes);
+  await leaveReceipt(host, hold, "skipped");
+  console.error("Next: run `pulumi up`.");
 }
 
 async function finish(address: string, options: Options): Promise<void> {
   const move = await moveFrom(address, options);
   const left = await namesLeftBehind(move);
   if (left.length > 0) {
-    const fix = "Take its ipv4 and ipv6 out of the config, run `pulumi up`, and follow the checklist.";
+    const fix =
+      "Run `pulumi up` and follow the checklist. If the config has the old ipv4 and ipv6, take them out first.";
     throw new ExplainedError(`DNS still has the old server for ${left.join(", ")}, so it keeps running. ${fix}`);
   }
   await confirm(`Stop mail on ${address} for good, and bring its last mail to ${move.to.address}?`, options.yes);
@@ -103,4 +122,7 @@ export function addMove(program: Command): void {
 
   step("copy", "Before DNS moves: copy the mailboxes, certificates and blogs.").action(copy);
   step("finish", "After DNS has moved: stop the old server's mail, and fetch its queue and new mail.").action(finish);
+  serverCommand(move, "skip", "Let DNS move to the new server without the old one's data.")
+    .option("-y, --yes", "do not ask")
+    .action(skip);
 }

@@ -3,6 +3,7 @@ import type { z } from "zod";
 import { domainName, email, textAs } from "../config/values.ts";
 import { upkeepScript } from "../host/upkeep/release.ts";
 import { backedUpHost, describeBackup, listBackups, runOn } from "./backup-server.ts";
+import { leaveReceipt, loadMove } from "./move-receipt.ts";
 import { writeResult } from "./output.ts";
 import { confirm, parsedAs, type ServerOptions, serverCommand, UsageError } from "./usage.ts";
 
@@ -30,8 +31,11 @@ function partsOf({ mailbox = [], blog = [], queue }: Options): string[] {
   return queue === false && parts.length === 0 ? ["files", "blogs"] : parts;
 }
 
-function effectsOf({ mailbox, blog, queue }: Options): string {
-  const isWhole = !mailbox && !blog && !queue;
+const isWholeRestore = ({ mailbox, blog, queue }: Options): boolean => !mailbox && !blog && !queue;
+
+function effectsOf(options: Options): string {
+  const { mailbox, blog, queue } = options;
+  const isWhole = isWholeRestore(options);
   const effects = [
     mailbox && `Mail that was deleted from ${mailbox.join(", ")} comes back.`,
     blog && `The blog of ${blog.join(", ")} goes back to that moment.`,
@@ -56,6 +60,12 @@ async function restore(id: string | undefined, options: Options): Promise<void> 
   const script =
     choices.length > 0 ? upkeepScript("restore", chosen.id, ...choices) : upkeepScript("backup", "restore", chosen.id);
   writeResult(await runOn(host, script));
+
+  // If the old server is gone, this takes the place of `move copy`.
+  const move = isWholeRestore(options) && options.to === undefined && (await loadMove(host, options));
+  if (!move) return;
+  await leaveReceipt(host, move, "copied");
+  console.error("Next: run `pulumi up`, which points DNS at this server.");
 }
 
 export function addRestore(program: Command): void {

@@ -11,7 +11,7 @@ import { ENCRYPTED } from "../config/values.ts";
 import { planRecords } from "../dns/plan/plan.ts";
 import { error, type Plan } from "../dns/record.ts";
 import { createResolver, type Resolver } from "../dns/resolver/resolver.ts";
-import { addressesBySsh } from "../stack/addresses.ts";
+import { addressesBySsh, historiesBySsh } from "../stack/addresses.ts";
 import { type StackState, stateFrom } from "../stack/state.ts";
 import { askPulumi } from "./pulumi.ts";
 import { loadConfig, settingsIn } from "./stack-config.ts";
@@ -75,7 +75,10 @@ export async function planStack(
   const hosts = await Promise.all(settings.hosts.map((host) => addressesBySsh(host, state?.hosts))).catch(
     (failure: Error) => failure,
   );
-  if (!(hosts instanceof Error)) return (await planRecords(settings, { resolver, hosts, state })).plan;
+  if (!(hosts instanceof Error)) {
+    const servers = state && (await historiesBySsh(settings.hosts, state));
+    return (await planRecords(settings, { resolver, hosts, servers, state })).plan;
+  }
   if (!(hosts instanceof ExplainedError)) throw hosts;
 
   const findings = [error(hosts.message, "To plan without SSH, set ipv4 and ipv6 (false for none) on each host.")];

@@ -9,6 +9,7 @@ import { type Planned, planRecords } from "../dns/plan/plan.ts";
 import type { Plan } from "../dns/record.ts";
 import { formerHostname, withHostRenamed } from "../stack/renamed.ts";
 import { argumentsName, ledgerNames, ledgerToStore, type StackState } from "../stack/state.ts";
+import { declareArrivals } from "./arrival.ts";
 import { declareCloudZone } from "./dns/cloud-dns.ts";
 import { Domain, type DomainArgs } from "./domain.ts";
 import { deferredDependency } from "./engine/component.ts";
@@ -68,6 +69,7 @@ function declare(
 
   const afterHosts = domains.flatMap((domain) => domain.recordsAfterHosts);
   new pulumi.Stash(appliedLedger, { input: ledger }, { parent, dependsOn: [...done, ...afterHosts] });
+  declareArrivals(inputs.settings, planned.ledger, { parent, dependsOn: [...done, ...afterHosts] });
 
   const domainsByName = new Map(domains.map((domain) => [domain.name, domain]));
   const plan = deployedPlan(planned.plan, domainsByName);

@@ -8,6 +8,7 @@ import type { ManagedZone } from "../dns/providers/provider.ts";
 import { createResolver } from "../dns/resolver/resolver.ts";
 import { checkProcessor } from "../ghost/processor.ts";
 import type { HostFacts } from "../host/inspect.ts";
+import { historiesOf } from "../stack/addresses.ts";
 import type { StackState } from "../stack/state.ts";
 import { adopt, isAdopting } from "./adopt.ts";
 import { readCloudZones } from "./dns/cloud-dns.ts";
@@ -45,7 +46,8 @@ export async function observe(inputs: Resolved, stored: StackState, parent: pulu
   const request = domain ? { domain, compromised: compromised === "1" } : undefined;
   const now = new Date();
   const rotation = { now, use: facts.map(({ keyUse }) => keyUse), request };
-  const observed = { resolver, state, zones, facts, rotation, now, hosts: facts.map(({ addresses }) => addresses) };
+  const ofServers = { facts, hosts: facts.map(({ addresses }) => addresses), servers: historiesOf(facts) };
+  const observed = { ...ofServers, resolver, state, zones, rotation, now, isDeploying: true };
 
   if (isAdopting()) return { ...observed, state: await adopt(settings, observed, parent) };
   await refuseOthersServers(settings, observed, parent);

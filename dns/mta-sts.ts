@@ -26,6 +26,8 @@ export function readPolicy(policy: string): Policy {
   return { mode: valuesOf("mode")[0] as MtaStsMode, hosts: valuesOf("mx"), maxAge: Number(valuesOf("max_age")[0]) };
 }
 
+export const isEnforced = (policy: string): boolean => readPolicy(policy).mode === "enforce";
+
 /** The id is the policy's digest and, for each policy after a domain's first, a serial: `id=3f…a1n2`. */
 export function policyRecord(policy: string, serial = 0): string {
   const digest = createHash("sha256").update(policy).digest("hex").slice(0, 20);

@@ -27,6 +27,8 @@ export interface HostFacts {
   containers?: { site: string; name: string; id: string }[];
   /** The line that says which stack it belongs to. */
   mark?: string;
+  /** The public addresses that its releases were made for, and the receipt of a move to it. */
+  history?: { installedFor: string[]; receipt?: string };
   /** By domain, the DKIM key that it signs with, for how long it has, and all the keys that it holds. */
   keyUse: ReadonlyMap<string, { serial: number; days: number; held?: HeldKey[] }>;
   /** Whether the processor is x86-64 without the instructions of level 2, as some virtual ones are. */
@@ -120,6 +122,7 @@ export function inspectHost(
         return { site, name, id };
       }),
       mark: said("mark").join("\n") || undefined,
+      history: { installedFor: said("installed-for"), receipt: said("receipt")[0] },
       keyUse: keyUseIn(said("signing"), said("key")),
       lacksX86V2: said("lacks").includes("x86-64-v2"),
     };

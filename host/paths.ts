@@ -23,6 +23,8 @@ export const PATHS = {
   SIGNING: `${DATA}/signing`,
   /** When the last bounce address with a 16-bit signature expires. */
   SHORT_SRS_ENDS: `${DATA}/short-srs-ends`,
+  /** Says that `mailstead move` has brought the host's data to this server, or is not to. */
+  RECEIPT: `${DATA}/move-receipt`,
   /** Caddy's own store, and the copies of its certificates that Exim and Dovecot read. */
   CADDY_STORE: "/var/lib/caddy/.local/share/caddy",
   CERTIFICATES: `${DATA}/certificates`,

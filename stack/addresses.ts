@@ -4,8 +4,10 @@ import { isIPv4 } from "node:net";
 import type { HostAddresses } from "../config/hosts.ts";
 import { ExplainedError } from "../config/messages.ts";
 import type { HostSettings } from "../config/schema/host.ts";
+import { moveUnderWay, type ServerHistory } from "../dns/plan/moves.ts";
+import type { Remembered } from "../dns/plan/plan.ts";
 import type { Resolver } from "../dns/resolver/resolver.ts";
-import { inspectHost } from "../host/inspect.ts";
+import { type HostFacts, inspectHost } from "../host/inspect.ts";
 
 export type Located = Pick<HostSettings, "hostname" | "address" | "ipv4" | "ipv6">;
 
@@ -29,6 +31,28 @@ export function knownAddresses(host: Located, deployed: readonly HostAddresses[]
 /** As known, else as the server says over SSH. */
 export async function addressesBySsh(host: HostSettings, deployed?: readonly HostAddresses[]): Promise<HostAddresses> {
   return knownAddresses(host, deployed) ?? (await inspectHost(host, [], "preview")).addresses;
+}
+
+/** By hostname, for the servers that were inspected. */
+export function historiesOf(facts: readonly HostFacts[]): Map<string, ServerHistory> {
+  return new Map(facts.flatMap(({ addresses, history }) => (history ? [[addresses.hostname, history] as const] : [])));
+}
+
+/** For a command: asks the servers that may be new to their hosts. One that cannot be asked is left out. */
+export async function historiesBySsh(
+  hosts: readonly HostSettings[],
+  { hosts: deployed = [], holds }: Remembered,
+): Promise<Map<string, ServerHistory>> {
+  const mayBeNew = (host: HostSettings): boolean =>
+    moveUnderWay(host.hostname, holds) !== undefined ||
+    (deployed.length > 0 && !deployed.some(({ ipv4 }) => ipv4 === knownAddresses(host, deployed)?.ipv4));
+  const inspected = hosts.filter(mayBeNew).map((host) =>
+    inspectHost(host, [], "preview").catch((failure) => {
+      if (failure instanceof ExplainedError) return [];
+      throw failure;
+    }),
+  );
+  return historiesOf((await Promise.all(inspected)).flat());
 }
 
 /** For a job that has no SSH key: as known, else as the host's name has them in DNS, else where SSH would connect. */

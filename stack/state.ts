@@ -143,6 +143,7 @@ export function stateFrom(resources: readonly StoredResource[], component: strin
     unconfirmed: claimsBeyond(attempted, applied?.claims ?? []).filter((claim) => claim.managedZone),
     holds: confirmedHolds(planned?.holds ?? [], applied?.holds ?? []),
     hosts: planned?.hosts ?? [],
+    installedHosts: applied?.hosts ?? [],
     keys: planned?.keys ?? [],
     dkimRecords: new Map(
       Array.from(privateKeys, ([name, { publicKeyPem }]) => [name, dkimRecord(String(publicKeyPem))]),

@@ -1,5 +1,5 @@
 // Once the stack is gone, no later run can take the next step. So whatever needs two steps must be done before.
-import { readPolicy } from "../mta-sts.ts";
+import { isEnforced, readPolicy } from "../mta-sts.ts";
 import { mxHosts } from "../mx.ts";
 import type { DomainPlan, Plan, Waiting } from "../record.ts";
 import { type Hold, type HoldKind, isOpen, isPending, waiting, waitingFor } from "./holds.ts";
@@ -13,8 +13,6 @@ export interface DomainWaiting extends Waiting {
 /** The holds that incoming mail depends on. The others only put off tidying up. */
 const INCOMING: HoldKind[] = ["mx", "mail"];
 const SAFE = "destroying the stack stops none of its mail";
-
-const isEnforced = (policy: string): boolean => readPolicy(policy).mode === "enforce";
 
 /** Senders keep an enforced policy, and nobody will be left to serve a newer one. */
 function policyWaits({ mtaStsPolicy }: DomainPlan, holds: Hold[], now: Date): Waiting[] {

@@ -32,7 +32,9 @@ export type HoldKind =
   /** Following an MX or a CNAME to this name. */
   | "name"
   /** Finding this old address of a server at a name. */
-  | "address";
+  | "address"
+  /** Reaching a host at the server that it has left, which has these addresses, with a space between them. */
+  | "server";
 
 export interface Hold {
   kind: HoldKind;
@@ -43,7 +45,10 @@ export interface Hold {
   seconds: number;
   /** When the last cache has dropped it, as an ISO time. Missing while the hold is open: it is still in use. */
   until?: string;
-  /** Of a policy: the number in its id. Of a policy's id: the first number that makes senders give that policy up. */
+  /**
+   * Of a policy: the number in its id. Of a policy's id: the first number that makes senders give that policy up.
+   * Of a server: a number that tells this move from any other.
+   */
   serial?: number;
 }
 

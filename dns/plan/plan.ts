@@ -26,6 +26,7 @@ import { CurrentDns } from "./current.ts";
 import { type Hold, Holds } from "./holds.ts";
 import { type Claim, LEDGER_VERSION, type Ledger } from "./ledger.ts";
 import { heldOnServers, listByDomain } from "./listing.ts";
+import { planMoves, type ServerHistory, withOldServers } from "./moves.ts";
 import { holdNames } from "./names.ts";
 import { reconcile } from "./reconcile.ts";
 import { keep, restore } from "./restore.ts";
@@ -35,6 +36,8 @@ export interface Remembered {
   claims: Claim[];
   holds?: Hold[];
   hosts?: HostAddresses[];
+  /** The hosts of the last run that finished. */
+  installedHosts?: HostAddresses[];
   keys: KeyEntry[];
   /** DKIM records by `KeyVariant.id`. */
   dkimRecords: ReadonlyMap<string, string>;
@@ -43,6 +46,10 @@ export interface Remembered {
 export interface Observed {
   resolver: Resolver;
   hosts: HostAddresses[];
+  /** By hostname, for the servers that were inspected. */
+  servers?: ReadonlyMap<string, ServerHistory>;
+  /** The plan is for a run of Pulumi, which also sets up the servers. */
+  isDeploying?: boolean;
   /** Missing if no provider was read. All domains are then planned from public DNS. */
   zones?: ManagedZone[];
   /** What earlier runs left. Missing if the stack's state was not read. */
@@ -156,9 +163,12 @@ function restoreRest(
 export async function planRecords(settings: Settings, observed: Observed): Promise<Planned> {
   const { resolver, hosts, zones, state } = observed;
   const dns = new CurrentDns(resolver, settings.domains, state?.claims ?? [], zones);
-  const keyrings = await planKeyrings({ settings, hosts, dns, state, rotation: observed.rotation });
-  const holds = new Holds(state?.holds ?? [], observed.now ?? new Date());
-  const planning = { settings, hosts, dns, holds, keyrings, dkimRecords: state?.dkimRecords };
+  const now = observed.now ?? new Date();
+  const holds = new Holds(state?.holds ?? [], now);
+  const moves = await planMoves({ ...observed, settings, dns, holds, now });
+  const rotation = observed.rotation && withOldServers(observed.rotation, moves, state?.keys);
+  const keyrings = await planKeyrings({ settings, hosts, dns, state, rotation });
+  const planning = { settings, hosts, dns, holds, moves, keyrings, dkimRecords: state?.dkimRecords };
 
   // With no hosts the stack is being destroyed, and no later run could take away what this one held.
   const mayHold = hosts.length > 0;

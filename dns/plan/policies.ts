@@ -6,7 +6,7 @@
 //
 // A sender may fetch a new policy while DNS still has the old id, and an id may be pasted before its policy is served.
 // It then holds a policy under another's id, so no id is used twice: each has a higher serial than all before it.
-import { type Policy, policyRecord, readPolicy, serialOf } from "../mta-sts.ts";
+import { isEnforced, type Policy, policyRecord, readPolicy, serialOf } from "../mta-sts.ts";
 import { type Hold, type Holds, isOpen, type Use } from "./holds.ts";
 
 /** What this run finds of a domain's MTA-STS. */
@@ -34,8 +34,6 @@ export interface Succession {
   /** Those of them that DNS does not yet make every sender give up. */
   binding: Hold[];
 }
-
-const isEnforced = ({ value }: Use): boolean => readPolicy(value).mode === "enforce";
 
 const asUse = (value: string): Use => ({ value, seconds: readPolicy(value).maxAge });
 
@@ -66,7 +64,7 @@ export function succeed(policy: string, found: Announcement, holds: Holds): Succ
   const replaced = served.filter(({ value }) => value !== policy);
   const serial = nextSerial(policy, replaced, found, before);
 
-  const ending = isFindable || !isReplacedEverywhere ? replaced.filter(isEnforced) : [];
+  const ending = isFindable || !isReplacedEverywhere ? replaced.filter(({ value }) => isEnforced(value)) : [];
   const isHeld = (hold: Hold): boolean =>
     [...ending, ...before.filter((old) => !isOpen(old))].some(({ value }) => value === hold.value);
   const uses = ending.map((use) => ({ ...use, endsWithRun: isReplacedEverywhere }));

@@ -7,10 +7,28 @@ import { error, minus, warning } from "../record.ts";
 import { caaFindings } from "./caa.ts";
 import { combine, type DesiredSet, type Outcome, type Planning, type Rule } from "./rule.ts";
 
-export function addressSets(name: string, { ipv4, ipv6 }: HostAddresses): DesiredSet[] {
-  const v4: DesiredSet = { name, type: "A", purpose: "address", values: [ipv4] };
-  return ipv6 ? [v4, { name, type: "AAAA", purpose: "address", values: [ipv6] }] : [v4];
+/** Whether the name leads to the server that its host has left, or was about to. */
+async function isLeftBehind(name: string, from: HostAddresses, to: HostAddresses, { dns }: Planning): Promise<boolean> {
+  const { served } = await dns.read(name, "A", await dns.locateHeld(name, "A"));
+  const claimed = served.includes(to.ipv4) ? [] : (dns.claimsOn(name, "A")[0]?.written ?? []);
+  return [...served, ...claimed].includes(from.ipv4);
 }
+
+/** The addresses for a name of the host. A name that its old server never had goes to the new one at once. */
+export async function addressSets(name: string, host: HostAddresses, planning: Planning): Promise<DesiredSet[]> {
+  const { staysAt, leaves } = planning.moves.get(host.hostname) ?? {};
+  const from = staysAt ?? leaves;
+  const isMoving = from !== undefined && (await isLeftBehind(name, from, host, planning));
+  const { ipv4, ipv6 } = (isMoving && staysAt) || host;
+
+  const set = { name, purpose: "address", ...(isMoving && leaves && { afterHosts: true }) } as const;
+  const v4: DesiredSet = { ...set, type: "A", values: [ipv4] };
+  return ipv6 ? [v4, { ...set, type: "AAAA", values: [ipv6] }] : [v4];
+}
+
+/** What the owner must do for a name to lead to its host. */
+export const addressTask = (name: string, { hostname }: HostAddresses, { moves }: Planning): string =>
+  moves.get(hostname)?.staysAt ? `finish moving ${hostname} to its new server` : `paste the A record ${name}`;
 
 /**
  * Points `name` at a host, which then gets a certificate for it.
@@ -22,9 +40,10 @@ export async function pointAt(
   planning: Planning,
   { isOurName = false } = {},
 ): Promise<Outcome> {
-  const desired = addressSets(name, host).map((set) => (isOurName ? { ...set, pastedOver: [] } : set));
+  const sets = await addressSets(name, host, planning);
+  const desired = sets.map((set) => (isOurName ? { ...set, pastedOver: [] } : set));
   const findings = await caaFindings(name, planning);
-  if (host.ipv6) return { desired, findings };
+  if (host.ipv6 || sets.length > 1) return { desired, findings };
 
   const [v4, v6] = await Promise.all([planning.dns.read(name, "A"), planning.dns.read(name, "AAAA")]);
   if (v6.withoutOurs.length > 0) {
@@ -39,11 +58,18 @@ export async function pointAt(
 }
 
 /** The addresses other than the host's that `name` may still lead to. */
-export async function oldAddresses(name: string, { ipv4 }: HostAddresses, { dns, holds }: Planning): Promise<Hold[]> {
+export async function oldAddresses(name: string, host: HostAddresses, planning: Planning): Promise<Hold[]> {
+  const [{ hostname, ipv4 }, { dns, holds, moves }] = [host, planning];
+  const staysAt = moves.get(hostname)?.staysAt?.ipv4;
   const location = await dns.locateHeld(name, "A");
   const { served, cacheSeconds: seconds } = await dns.read(name, "A", location);
-  const uses = minus(served, [ipv4]).map((value) => ({ value, seconds, endsWithRun: isAutomatic(location) }));
-  const lately = minus(dns.claimsOn(name, "A")[0]?.written ?? [], [ipv4]).map((value) => ({ value, seconds }));
+  const claimed = minus(dns.claimsOn(name, "A")[0]?.written ?? [], [ipv4]);
+  const uses = [...minus(served, [ipv4]), ...claimed.filter((value) => value === staysAt)].map((value) => ({
+    value,
+    seconds,
+    endsWithRun: isAutomatic(location) && value !== staysAt,
+  }));
+  const lately = claimed.map((value) => ({ value, seconds }));
   return holds.track("address", name, uses, lately).filter(({ value }) => value !== ipv4);
 }
 
@@ -67,7 +93,12 @@ export async function handOver(
 /** An MX that is to name the host waits for these holds, as the server at an old address may refuse its mail. */
 export async function pointHostname(host: HostAddresses, planning: Planning): Promise<Outcome> {
   const { hostname } = host;
-  return combine([await pointAt(hostname, host, planning), { holds: await oldAddresses(hostname, host, planning) }]);
+  const { holds, waiting } = planning.moves.get(hostname) ?? {};
+  return combine([
+    await pointAt(hostname, host, planning),
+    { holds: await oldAddresses(hostname, host, planning) },
+    { holds, waiting },
+  ]);
 }
 
 export const mailHostRule: Rule = async (domain, planning) => {

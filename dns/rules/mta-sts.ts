@@ -10,6 +10,7 @@ import {
   DAY_SECONDS,
   formatPolicy,
   hasOurForm,
+  isEnforced,
   type MtaStsMode,
   policyHost,
   readPolicy,
@@ -20,7 +21,7 @@ import { type Announcement, type Succession, succeed } from "../plan/policies.ts
 import { isAutomatic } from "../providers/registry.ts";
 import { type Finding, minus, note, sameValues, transient, type Waiting, warning } from "../record.ts";
 import { hasVersion } from "../tags.ts";
-import { addressSets, oldAddresses, pointAt } from "./addresses.ts";
+import { addressSets, addressTask, oldAddresses, pointAt } from "./addresses.ts";
 import { readPolicyRecord } from "./policy-record.ts";
 import { combine, type DesiredSet, type Outcome, type Planning } from "./rule.ts";
 
@@ -96,16 +97,18 @@ async function unrecordedPolicy(
 function waitsToAllow(
   { domain, elsewhere }: Announcement,
   { cached, binding }: Succession,
+  planning: Planning,
 ): PolicyOutcome["waitsToAllow"] {
   return (hosts, next) => {
     const forbids = ({ value }: Hold): boolean => minus(hosts, readPolicy(value).hosts).length > 0;
-    if (elsewhere.length > 0 && cached.some(forbids)) return waitForPolicyHost(domain, elsewhere);
+    if (elsewhere.length > 0 && cached.some(forbids)) return waitForPolicyHost(domain, elsewhere, planning);
     return waitingFor(binding.filter(forbids), `paste the TXT record ${idName(domain)}`, next);
   };
 }
 
-function waitForPolicyHost(domain: string, elsewhere: Hold[]): Waiting[] {
-  return waitingFor(elsewhere, `paste the A record ${policyHost(domain)}`, "`up` can announce the new MTA-STS policy");
+function waitForPolicyHost(domain: string, elsewhere: Hold[], planning: Planning): Waiting[] {
+  const task = addressTask(policyHost(domain), firstHost(planning.hosts), planning);
+  return waitingFor(elsewhere, task, "`up` can announce the new MTA-STS policy");
 }
 
 function idSet(domain: string, record: string, mtaStsMode: MtaStsMode): DesiredSet {
@@ -169,9 +172,9 @@ export async function planPolicy(domain: DomainSettings, hosts: string[], planni
   const outcome = combine([
     await pointAt(policyHost(domain.name), server, planning, { isOurName: !isTheirs || adopts }),
     { desired: [id], findings, mtaStsPolicy, holds: succession.holds },
-    { waiting: succession.cached.some(isOpen) ? waitForPolicyHost(domain.name, found.elsewhere) : [] },
+    { waiting: succession.cached.some(isOpen) ? waitForPolicyHost(domain.name, found.elsewhere, planning) : [] },
   ]);
-  return { ...outcome, waitsToAllow: waitsToAllow(found, succession) };
+  return { ...outcome, waitsToAllow: waitsToAllow(found, succession, planning) };
 }
 
 /**
@@ -182,7 +185,7 @@ export async function withdrawPolicy(domain: string, planning: Planning): Promis
   const { dns, holds } = planning;
   const before = holds.before("policy", domain);
   const mode = claimedMode(domain, planning);
-  const wasEnforced = mode === "enforce" || before.some(({ value }) => readPolicy(value).mode === "enforce");
+  const wasEnforced = mode === "enforce" || before.some(({ value }) => isEnforced(value));
   if (mode === undefined || !wasEnforced) return {};
 
   const host = policyHost(domain);
@@ -199,14 +202,15 @@ export async function withdrawPolicy(domain: string, planning: Planning): Promis
   const succession = succeed(mtaStsPolicy, { ...found, unrecorded }, holds);
   if (succession.cached.length === 0) return {};
 
-  const sets = [idSet(domain, succession.record, mode), ...(site.alias ? [] : addressSets(host, server))];
+  const addresses = site.alias ? [] : await addressSets(host, server, planning);
+  const sets = [idSet(domain, succession.record, mode), ...addresses];
   return {
     desired: sets.map((set) => ({ ...set, isHeld: true })),
     mtaStsPolicy,
     holds: succession.holds,
     waiting: succession.cached.some(isOpen)
-      ? waitForPolicyHost(domain, found.elsewhere)
+      ? waitForPolicyHost(domain, found.elsewhere, planning)
       : waitingFor(succession.cached, "", "`up` stops serving its MTA-STS policy"),
-    waitsToAllow: waitsToAllow(found, succession),
+    waitsToAllow: waitsToAllow(found, succession, planning),
   };
 }

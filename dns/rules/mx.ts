@@ -11,7 +11,7 @@ import { type Hold, waiting, waitingFor } from "../plan/holds.ts";
 import { policiesInUse } from "../plan/policies.ts";
 import { isAutomatic } from "../providers/registry.ts";
 import { type Finding, minus, type Waiting, warning } from "../record.ts";
-import { oldAddresses } from "./addresses.ts";
+import { addressTask, oldAddresses } from "./addresses.ts";
 import { type PolicyOutcome, planPolicy, withdrawPolicy } from "./mta-sts.ts";
 import { combine, type Outcome, type Planning, type Rule } from "./rule.ts";
 
@@ -78,7 +78,7 @@ function mailStillHere(route: Route, endsWithRun: boolean, { holds, hosts }: Pla
 
 /** Why the MX must stay as it is for now. A domain with no MX has no mail to lose. */
 async function obstacles(route: Route, policy: PolicyOutcome, planning: Planning): Promise<Waiting[]> {
-  const { dns, hosts } = planning;
+  const { dns, hosts, moves } = planning;
   const coming = minus(route.goal, route.live);
   if (coming.length === 0 || route.live.length === 0) return [];
   const next = route.isWritten
@@ -87,10 +87,11 @@ async function obstacles(route: Route, policy: PolicyOutcome, planning: Planning
 
   const waits = policy.waitsToAllow?.(coming, next) ?? [];
   for (const host of hosts.filter(({ hostname }) => coming.includes(hostname))) {
-    const task = `paste the A record ${host.hostname}`;
+    const task = addressTask(host.hostname, host, planning);
     const location = await dns.locate(host.hostname);
     const { served } = await dns.read(host.hostname, "A", location);
-    if (served.length === 0 && !isAutomatic(location)) waits.push(waiting(task, next));
+    const isMissing = served.length === 0 && !isAutomatic(location);
+    if (isMissing || moves.get(host.hostname)?.staysAt) waits.push(waiting(task, next));
     else waits.push(...waitingFor(await oldAddresses(host.hostname, host, planning), task, next));
   }
   return waits;

@@ -7,6 +7,7 @@ import type { Keyring } from "../dkim/keyring.ts";
 import type { CurrentDns } from "../plan/current.ts";
 import type { Hold, Holds } from "../plan/holds.ts";
 import type { Claim } from "../plan/ledger.ts";
+import type { Move } from "../plan/moves.ts";
 import type { Finding, Held, Purpose, RecordType, Waiting } from "../record.ts";
 
 export interface Planning {
@@ -14,6 +15,8 @@ export interface Planning {
   hosts: readonly HostAddresses[];
   dns: CurrentDns;
   holds: Holds;
+  /** By hostname. */
+  moves: ReadonlyMap<string, Move>;
   /** By domain. */
   keyrings: ReadonlyMap<string, Keyring>;
   /** DKIM records by `KeyVariant.id`, for the keys that the stack has made. Missing if its state was not read. */

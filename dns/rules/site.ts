@@ -22,7 +22,7 @@ export const siteRule: Rule = async (domain, planning) => {
   // The old host serves the site until the new one does.
   const wasAt = planning.dns.claimsOn(site.name, "A").flatMap((claim) => claim.written);
   const afterHosts = sites.length > 0 || (planning.hosts.length > 1 && wasAt.some((address) => address !== host.ipv4));
-  const desired = pointed.desired?.map((set) => ({ ...set, afterHosts }));
+  const desired = pointed.desired?.map((set) => (afterHosts ? { ...set, afterHosts } : set));
   return combine([
     { ...pointed, desired },
     { ...move, sites },

@@ -163,17 +163,24 @@ async function planSpf(request: SpfRequest, planning: Planning): Promise<Outcome
   };
 }
 
-export const spfRule: Rule = async ({ name, spf }, planning) => {
-  const addresses = planning.hosts.flatMap(addressesOf);
+/** Lists the hosts and their smarthosts, and those before them that may still send. */
+async function planSenders(
+  request: Omit<SpfRequest, "addresses" | "includes">,
+  hosts: readonly HostAddresses[],
+  planning: Planning,
+): Promise<Outcome> {
+  const { name } = request;
+  const addresses = hosts.flatMap(addressesOf);
   const includes = relayIncludes(name, planning.settings);
   const former = await formerSenders(name, [...addresses, ...includes], planning);
   const senders = { addresses: [...addresses, ...former.addresses], includes: [...includes, ...former.includes] };
-  return combine([await planSpf({ ...spf, ...senders, name, newEnding: "~all" }, planning), former]);
-};
+  return combine([await planSpf({ ...request, ...senders }, planning), former]);
+}
+
+export const spfRule: Rule = ({ name, spf }, planning) =>
+  planSenders({ ...spf, name, newEnding: "~all" }, planning.hosts, planning);
 
 /** RFC 7208 §2.4: a bounce has no sender, so receivers check the HELO name instead. */
 export function heloSpf(host: HostAddresses, planning: Planning): Promise<Outcome> {
-  const name = host.hostname;
-  const includes = relayIncludes(name, planning.settings);
-  return planSpf({ name, addresses: addressesOf(host), includes, all: "keep", newEnding: "-all" }, planning);
+  return planSenders({ name: host.hostname, all: "keep", newEnding: "-all" }, [host], planning);
 }

@@ -64,6 +64,11 @@ export function mergeSpf(
   return { value: changed ? formatSpf(record.version, terms) : value, edit };
 }
 
+/** @param sender An address, or the domain of an include. */
+export function listsSender(value: string, sender: string): boolean {
+  return parseSpf(value).terms.some((term) => namesAddress(term, sender) || includesDomain(term, sender));
+}
+
 export function unmergeSpf(value: string, { addresses, includes = [], ending }: SpfEdit): string {
   const record = parseSpf(value);
   const ours = [

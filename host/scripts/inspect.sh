@@ -140,5 +140,7 @@ if [[ $mode == up && -z ${refused-} ]]; then
 fi
 awk -F '[:= ]+' -v now="$EPOCHSECONDS" '{ print "signing", $1, $3, now - $5 }' @@SIGNING@@ 2>/dev/null
 sed 's/^/mark /' @@MARK@@ 2>/dev/null
+sed 's/^/installed-for /' @@RELEASES@@/caddy/current/lists/addresses 2>/dev/null
+sed 's/^/receipt /' @@RECEIPT@@ 2>/dev/null
 sed 's/^/key /' @@RELEASES@@/upkeep/current/public-keys 2>/dev/null
 exit 0

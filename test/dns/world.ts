@@ -4,6 +4,7 @@ import type { HostAddresses } from "../../config/hosts.ts";
 import { dkimRecord } from "../../dns/dkim/record.ts";
 import type { Hold } from "../../dns/plan/holds.ts";
 import type { Claim, Ledger } from "../../dns/plan/ledger.ts";
+import type { ServerHistory } from "../../dns/plan/moves.ts";
 import { planRecords } from "../../dns/plan/plan.ts";
 import type { Plan, RecordType } from "../../dns/record.ts";
 import { DnsFailure, resolverFrom } from "../../dns/resolver/resolver.ts";
@@ -32,6 +33,8 @@ export class World {
   claims: Claim[] = [];
   holds: Hold[] = [];
   hosts: HostAddresses[] = [];
+  /** What the servers say, by hostname. One that is missing was not inspected. */
+  servers = new Map<string, ServerHistory>();
   ttl = 300;
   now = new Date("2026-03-01T12:00:00Z");
 
@@ -75,8 +78,15 @@ export class World {
     const hosts = settings.hosts.flatMap((host) => knownAddresses(host) ?? []);
     const names = settings.domains.map(({ name }) => `${settings.prefix}-1._domainkey.${name}`);
     const dkimRecords = new Map(names.map((name) => [name, DKIM]));
-    const state = { claims: this.claims, holds: this.holds, hosts: this.hosts, keys: [], dkimRecords };
-    return { resolver: this.resolver(), hosts, state, now: this.now };
+    const state = {
+      claims: this.claims,
+      holds: this.holds,
+      hosts: this.hosts,
+      installedHosts: this.hosts,
+      keys: [],
+      dkimRecords,
+    };
+    return { resolver: this.resolver(), hosts, servers: this.servers, isDeploying: true, state, now: this.now };
   }
 
   remember(ledger: Ledger) {

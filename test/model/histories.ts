@@ -10,6 +10,7 @@ const USUAL: Choices = {
   hostname: `mail.${HOSTS_ZONE}`,
   ipv4: "192.0.2.10",
   hasSecondHost: false,
+  hasMailbox: true,
 };
 
 /** All but the first are deployed and at rest when the history begins. */
@@ -17,7 +18,7 @@ const STARTS = {
   "not deployed": { mode: "enforce", dmarc: "reject" },
   sending: { mode: "enforce", dmarc: "reject" },
   receiving: { mail: "receive", mode: "enforce" },
-  "two hosts": { mail: "receive", hasSecondHost: true, site: "first" },
+  "two hosts": { mail: "receive", hasSecondHost: true, hasMailbox: false, site: "first" },
 } satisfies Record<string, Partial<Choices>>;
 
 const weighted = <T>(...options: [number, T][]) =>
@@ -49,6 +50,7 @@ const step: fc.Arbitrary<Step> = fc.record({
   early: weighted([10, undefined], [1, "all"], [1, "dmarc"]),
   up: weighted([12, 1], [1, 0], [1, 0.3], [1, 0.6], [1, 0.8], [1, 0.99]),
   paste: fc.oneof(fc.constant(0), fc.constant(ALL), fc.integer({ min: 1, max: 255 })),
+  copy: weighted([2, false], [1, true]),
   edit: weighted([12, undefined], [1, "token"], [1, "spf"], [1, "mx"]),
   wait: weighted([3, 0], [1, 600], [2, 2 * HOUR], [2, 2 * DAY], [1, 8 * DAY]),
 });

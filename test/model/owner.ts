@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { PENDING_DKIM } from "../../dns/dkim/record.ts";
 import { waitsBeforeDestroy } from "../../dns/plan/destroy.ts";
+import { moveUnderWay, receiptFor } from "../../dns/plan/moves.ts";
 import { keyOf, type PlannedRecord } from "../../dns/record.ts";
 import { fetchPolicies, judge } from "./peers.ts";
 import { plan, settingsOf, stateOf, up } from "./stack.ts";
@@ -15,6 +16,8 @@ export interface Step {
   up: number;
   /** Its bits choose among the checklist's records. */
   paste: number;
+  /** Runs `mailstead move copy`, if a move is waiting. */
+  copy?: boolean;
   edit?: "token" | "spf" | "mx";
   /** In seconds. */
   wait: number;
@@ -95,6 +98,15 @@ async function edit(world: World, what: keyof typeof EDITS): Promise<void> {
   await take(world, { up: 1, paste: 0, wait: 0 });
 }
 
+function copyData(world: World): void {
+  const { hostname, ipv4 } = world.choices;
+  const move = moveUnderWay(hostname, stateOf(world).holds);
+  const server = world.servers.get(ipv4);
+  if (!move || !server) return;
+  server.hasMail = [...world.servers.values()].some(({ hasMail }) => hasMail);
+  server.receipt = receiptFor(move, "copied");
+}
+
 async function wait(world: World, seconds: number): Promise<void> {
   fetchPolicies(world, seconds);
   world.now += seconds;
@@ -106,11 +118,10 @@ export async function take(world: World, step: Step): Promise<void> {
   if (step.early) await pasteEarly(world, step.early);
   if (step.up > 0 || step.early) {
     await up(world, step.up || 1);
-    // A name moves before its new server is set up, which needs it for a certificate. Senders retry until it is.
-    const isHalfMoved = settingsOf(world).hosts.some(({ ipv4 }) => !world.servers.has(ipv4));
-    await judge(world, step.up < 1 ? "an up that failed" : "up", isHalfMoved);
+    await judge(world, step.up < 1 ? "an up that failed" : "up");
   }
   await paste(world, step.paste);
+  if (step.copy) copyData(world);
   if (step.edit) await edit(world, step.edit);
   if (step.wait > 0) await wait(world, step.wait);
 }
@@ -125,6 +136,7 @@ export async function settle(world: World): Promise<void> {
     );
     if (isDone) return;
     await paste(world, ALL);
+    copyData(world);
     await wait(world, 8 * DAY);
   }
   throw new Error("The stack does not come to rest.");

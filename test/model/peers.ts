@@ -116,6 +116,12 @@ function siteProblem(world: World): string | undefined {
   return servers.every((server) => server?.hasSite) ? undefined : "the site's address leads to a server without it";
 }
 
+/** Mail clients find the mailboxes by the host's name. */
+function mailboxProblem(world: World, hostname: string): string | undefined {
+  const servers = answers(world, `${hostname} A`).map(({ values }) => world.servers.get(values[0]));
+  return servers.every((server) => server?.hasMail) ? undefined : "the host's name leads to empty mailboxes";
+}
+
 /** What works for as long as it is in use, once it has begun to. Each has its problem, or nothing. */
 async function services(world: World): Promise<Map<string, string | undefined>> {
   const found = new Map([
@@ -130,6 +136,9 @@ async function services(world: World): Promise<Map<string, string | undefined>> 
   }
   const hasSite = world.deployed.length > 0 && world.deployed.every(({ site, mail }) => site && mail !== "removed");
   if (hasSite) found.set("site", siteProblem(world));
+  const hasMailbox = world.deployed.every(({ hasMailbox, mail }) => hasMailbox && mail === "receive");
+  const { hostname } = world.deployed.at(-1) ?? {};
+  if (hasMailbox && hostname) found.set(`mailboxes ${hostname}`, mailboxProblem(world, hostname));
   return found;
 }
 

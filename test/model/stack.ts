@@ -18,7 +18,10 @@ import { type Choices, DOMAIN, HOSTS_ZONE, live, publish, type World } from "./w
 const SECOND_HOST = { hostname: `second.${HOSTS_ZONE}`, ipv4: "192.0.2.20" };
 const parsedSettings = new Map<string, Settings>();
 
-function parse({ mail, mode, maxAgeDays, dmarc, hostname, ipv4, hasSecondHost, site }: Choices, managed: string[]) {
+function parse(
+  { mail, mode, maxAgeDays, dmarc, hostname, ipv4, hasSecondHost, site, hasMailbox }: Choices,
+  managed: string[],
+) {
   const dns = (name: string) => (managed.includes(name) ? "gcp" : "manual");
   const hosts = [{ hostname, ipv4 }, ...(hasSecondHost ? [SECOND_HOST] : [])];
   const domain = {
@@ -33,6 +36,7 @@ function parse({ mail, mode, maxAgeDays, dmarc, hostname, ipv4, hasSecondHost, s
     [{ name: HOSTS_ZONE, dns: dns(HOSTS_ZONE), mail: "none" }, ...(mail === "removed" ? [] : [domain])],
     {
       contact: `ops@${HOSTS_ZONE}`,
+      mailboxes: hasMailbox && mail === "receive" ? [{ address: `ann@${DOMAIN}`, password: "correct horse" }] : [],
       hosts: hosts.map((host) => ({ ...HOST, ...host, address: host.ipv4, ipv6: false })),
     },
   );
@@ -75,7 +79,7 @@ function readZone(world: World, dnsName: string, settings: Settings) {
   };
 }
 
-/** @param asCommand As the command line does, which reads neither Cloud DNS nor the servers. */
+/** @param asCommand As the command line does, which does not read Cloud DNS. */
 export function plan(world: World, settings: Settings, asCommand = false): Promise<Planned> {
   const now = new Date(world.now * 1000);
   const query = async (name: string, type: string) => {
@@ -83,13 +87,19 @@ export function plan(world: World, settings: Settings, asCommand = false): Promi
     return { values, zone: zoneOf(name), ttl: values.length > 0 ? ttl : undefined };
   };
   const hosts = settings.hosts.map(({ hostname, ipv4 }) => ({ hostname, ipv4 }));
-  const observed = { resolver: { query }, hosts, state: stateOf(world), now };
+  const servers = new Map(
+    hosts.map(({ hostname, ipv4 }) => {
+      const { installedFor = [], receipt } = world.servers.get(ipv4) ?? {};
+      return [hostname, { installedFor, receipt }];
+    }),
+  );
+  const observed = { resolver: { query }, hosts, servers, state: stateOf(world), now };
   if (asCommand) return planRecords(settings, observed);
 
   const keys = hosts.map(({ ipv4 }) => world.servers.get(ipv4)?.key);
   const use = keys.map((key) => new Map(key ? [[DOMAIN, { serial: key.serial, days: 0 }]] : []));
   const zones = world.managed.map((zone) => readZone(world, zone, settings));
-  return planRecords(settings, { ...observed, zones, rotation: { now, use } });
+  return planRecords(settings, { ...observed, zones, isDeploying: true, rotation: { now, use } });
 }
 
 function writeSet(world: World, write, keyRecord: string | undefined): void {
@@ -116,7 +126,15 @@ function install(world: World, settings: Settings, index: number, { plan }: Plan
   const domain = settings.domains.find(({ name }) => name === DOMAIN);
   const { mailDomains = [], names = [], sites = [] } = plan.held ?? {};
   const isHere = (held: { hostname: string }) => held.hostname === hostname;
+  const { receipt, hasMail } = world.servers.get(ipv4) ?? {};
+  const hasMailboxes = index === 0 && settings.mailboxes.length > 0;
+  // The owner who takes the mailboxes out of the settings has given up their mail.
+  if (index === 0 && !hasMailboxes) for (const server of world.servers.values()) server.hasMail = false;
+  const isFirstWithMail = ![...world.servers.values()].some((server) => server.hasMail);
   world.servers.set(ipv4, {
+    installedFor: [ipv4],
+    receipt,
+    hasMail: hasMailboxes && (hasMail || isFirstWithMail),
     hostname,
     knowsDomain: domain?.mail === "receive" || mailDomains.includes(DOMAIN),
     certificates: [hostname, ...names.filter(isHere).map(({ name }) => name)],

@@ -21,6 +21,10 @@ export interface Server {
   certificates: string[];
   policy: string | null;
   hasSite: boolean;
+  /** It has the host's mailboxes, and did not start with empty ones. */
+  hasMail: boolean;
+  installedFor: string[];
+  receipt?: string;
   key?: { serial: number; selector: string; record: string };
 }
 
@@ -38,6 +42,7 @@ export interface Choices {
   hostname: string;
   ipv4: string;
   hasSecondHost: boolean;
+  hasMailbox: boolean;
   site?: "first" | "second";
 }
 

@@ -177,7 +177,8 @@ describe("one stack, from first up to destroy", () => {
     configure({ ipv4: "192.0.2.77" });
     expect((await up(lab)).all).toMatch(/example.com: wait until .*; then 192.0.2.10 can leave the SPF record/);
     await followChecklist(lab);
-    expect((await everything()).filter((line) => /v=spf1.*ip4:192.0.2.10 /i.test(line))).toHaveLength(ZONES.length);
+    const listing = (await everything()).filter((line) => /v=spf1.*ip4:192.0.2.10 /i.test(line));
+    expect(listing.map((line) => line.split(" ")[0])).toEqual([...ZONES, "mailstead.example.com"].sort());
     await upOnceCachesExpire();
     expect(masked(await everything())).toEqual(deployed("192.0.2.77"));
 

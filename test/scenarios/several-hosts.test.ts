@@ -119,3 +119,21 @@ test("with the first server cut off in the middle of a stream, no message is los
   expect(await numbersIn(second, "/var/spool/exim4/input")).toEqual([]);
   expect([await panicLog(lab.server), await panicLog(second)]).toEqual(["", ""]);
 });
+
+test("a host with no data moves to a new server in one run, and has its certificates when that ends", async () => {
+  const old = second;
+  second = await lab.addServer({ ipv4: "192.0.2.13" });
+  const addresses = async () => (await lab.zones.get("example.org", "A"))?.rrdatas;
+  configure({ "mailstead:exim": { main: "no_such_option = 1" } });
+  expect((await up(lab, "", { reject: false })).exitCode).not.toBe(0);
+  expect(await addresses()).toEqual([old.ipv4]);
+
+  configure();
+  await up(lab);
+  expect(await addresses()).toEqual([second.ipv4]);
+  await lab.outsider.run("curl -sS https://example.org/");
+  const { stdout } = await second.run(
+    "openssl x509 -noout -issuer </var/lib/mailstead/certificates/second.example.com.pem",
+  );
+  expect(stdout).toContain("Pebble");
+});

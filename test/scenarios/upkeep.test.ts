@@ -16,13 +16,11 @@ const PICTURE = "/var/lib/mailstead/ghost/example.com/content/images/kept.txt";
 let lab: Lab;
 let queued: string;
 
-function configure(server: Server, repository: string, pinned = {}): void {
+function configure(server: Server, repository: string): void {
   lab.configure({
     ...lab.baseConfig(),
     "mailstead:contact": "ops@example.net",
-    "mailstead:hosts": [
-      { hostname: "mailstead.example.com", address: server.ipv4, hostKey: server.hostKey, ...pinned },
-    ],
+    "mailstead:hosts": [{ hostname: "mailstead.example.com", address: server.ipv4, hostKey: server.hostKey }],
     "mailstead:domains": [
       {
         name: "example.com",
@@ -240,9 +238,17 @@ test("a bare server gets the data before DNS moves, and afterwards the queue and
     { input: `${lab.sshPrivateKey.trim()}\n` },
   );
   const repository = "sftp:root@192.0.2.10:/srv/backups";
-  configure(successor, repository, { ipv4: lab.server.ipv4, ipv6: lab.server.ipv6 });
+  configure(successor, repository);
+  expect((await lab.operator.run("mailstead move skip --yes", { reject: false })).exitCode).toBe(2);
   expect((await up(lab)).all).toContain("it is not installed");
-  expect((await lab.zones.get("mailstead.example.com", "A")).rrdatas).toEqual([lab.server.ipv4]);
+  expect((await up(lab, "--expect-no-changes")).all).toContain("with `mailstead move copy`");
+  for (const name of ["mailstead.example.com", "mta-sts.example.com", "example.com"]) {
+    expect((await lab.zones.get(name, "A")).rrdatas).toEqual([lab.server.ipv4]);
+    expect((await lab.zones.get(name, "AAAA")).rrdatas).toEqual([lab.server.ipv6]);
+  }
+  for (const name of ["mailstead.example.com", "example.com"]) {
+    expect((await lab.zones.get(name, "TXT")).rrdatas.join()).toMatch(/ip4:192.0.2.11 .*ip4:192.0.2.10 /);
+  }
 
   expect(await move("finish", successor)).toMatchObject({ exitCode: 2 });
   expect((await move("copy")).all).toContain("Restored the blog example.com");
@@ -254,8 +260,7 @@ test("a bare server gets the data before DNS moves, and afterwards the queue and
   await waitUntil("the blog has started", () => successor.run("docker ps | grep ghost- | grep -F '(healthy)'"), {
     seconds: 90,
   });
-  configure(successor, repository);
-  await up(lab);
+  expect((await up(lab)).all).toContain("`mailstead move finish` can fetch");
   expect((await visit(lab, "https://example.com/kept/")).body).toContain("Kept post");
   expect((await successor.run(`cat ${PICTURE}`)).stdout).toBe("picture");
   await sendLetter("New letter", successor);
