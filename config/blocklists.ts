@@ -1,27 +1,52 @@
 // Blocked hosts and senders, from the settings and their files.
-import { cleanNetwork, cleanSender, NETWORK, SENDER } from "./mail-values.ts";
+import { isIPv4 } from "node:net";
+import ipaddr from "ipaddr.js";
+import { cleanAddress, cleanNetwork, cleanSender, NETWORK, SENDER } from "./mail-values.ts";
 import type { Settings } from "./schema/settings.ts";
-import { readOnce, readTables, type Table, tableOf } from "./table-file.ts";
+import { type Row, readOnce, readTables, type Table, tableOf } from "./table-file.ts";
 import { show } from "./values.ts";
 
 type List = Table<string[]>;
 
+/** What follows the entry in a Postfix access table, if that refuses the mail. Others, such as OK, stay and are faults. */
+const REFUSAL = /\s(reject|discard|5\d\d)(\s.*)?$/i;
+
+function entriesIn({ key, isCsv }: Row): string[] {
+  const [, inBrackets] = /^[^<>@]*<([^<>]*)>$/.exec(key) ?? [];
+  if (inBrackets) return [inBrackets];
+  const line = isCsv ? key : key.replace(REFUSAL, "").replace(/;\s*(SBL\d+)?$|\s;.*/, "");
+  return line.match(/[^\s,;]+/g) ?? [""];
+}
+
+/** Also as Postfix and old lists write one: [2001:db8::]/48, 198.51.100, 198.51.100.* or with a netmask. */
+function cleanListedNetwork(entry: string): string | undefined {
+  const [, start] = /^(\d+\.\d+\.\d+)(\.\*)?$/.exec(entry) ?? [];
+  if (start) return cleanNetwork(`${start}.0/24`);
+  const [, address, mask = ""] = /^(.*)\/([\d.]{7,})$/.exec(entry) ?? [];
+  if (isIPv4(mask)) return cleanNetwork(`${address}/${ipaddr.IPv4.parse(mask).prefixLengthFromSubnetMask()}`);
+  return cleanNetwork(entry.replace(/^\[(.*)\]/, "$1"));
+}
+
+/** Strangers use more characters in their names than the stack's own addresses may. */
+function cleanListedSender(entry: string): string | undefined {
+  return cleanSender(entry) ?? (entry.includes('"') ? undefined : cleanAddress(entry)?.toLowerCase());
+}
+
 function read(inline: string[], files: string[], what: string, clean: (value: string) => string | undefined): List {
-  const faults: string[] = [];
-  const places = new Map(inline.map((entry) => [entry, "the settings"]));
-  for (const { key, place } of readTables(files, (message) => faults.push(message), true)) {
-    const entry = clean(key);
-    if (!entry) faults.push(`${place}: ${show(key)} is not ${what}.`);
-    else if (places.has(entry)) faults.push(`${place}: ${entry} is also in ${places.get(entry)}. Keep one of them.`);
-    else places.set(entry, place);
+  const { rows, faults, emptyFiles } = readTables(files, true);
+  const entries = new Set(inline);
+  for (const row of rows) {
+    const cleaned = entriesIn(row).map(clean);
+    if (cleaned.includes(undefined)) faults.push(`${row.place}: ${show(row.key)} is not ${what}.`);
+    else for (const entry of cleaned) entries.add(entry as string);
   }
-  return tableOf([...places.keys()], faults);
+  return tableOf([...entries], faults, emptyFiles);
 }
 
 export const blockedHosts = readOnce((inbound: Settings["inbound"]) =>
-  read(inbound.blockedHosts, inbound.blockedHostFiles, NETWORK, cleanNetwork),
+  read(inbound.blockedHosts, inbound.blockedHostFiles, NETWORK, cleanListedNetwork),
 );
 
 export const blockedSenders = readOnce((inbound: Settings["inbound"]) =>
-  read(inbound.blockedSenders, inbound.blockedSenderFiles, SENDER, cleanSender),
+  read(inbound.blockedSenders, inbound.blockedSenderFiles, SENDER, cleanListedSender),
 );

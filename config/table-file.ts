@@ -1,6 +1,7 @@
-// Reads a table from a file in /etc/aliases form or CSV. What the rows mean is the caller's business.
+// Reads a table from a file in /etc/aliases form, Postfix's form or CSV. What the rows mean is the caller's business.
 import { readFileSync } from "node:fs";
-import { CsvError, parse } from "csv-parse/sync";
+import { CsvError } from "csv-parse/sync";
+import { csvRows, titledColumns } from "./csv-rows.ts";
 import { ExplainedError } from "./messages.ts";
 import { withoutTokens } from "./secrecy.ts";
 import { decodeText, withoutInvisibles } from "./text-file.ts";
@@ -11,71 +12,49 @@ export interface Row {
   values: string[];
   /** Such as "aliases.txt line 3". */
   place: string;
+  /** Missing for a row of the settings. */
+  file?: string;
+  isCsv?: boolean;
 }
-
-const KEY_TITLE =
-  /^((alias|source|sender|host|name|e-?mail|ip|local)[ _-]?(address|name|part)?(e?s)?|address(es)?|from|key|network|range|domain)$/i;
-const TARGET_TITLE =
-  /^(targets?|destinations?|to|goto|forwards?([ _-]?to)?|recipients?|address(es)?|values?|e-?mail)$/i;
 
 function aliasRows(text: string, file: string, keysOnly: boolean): Row[] {
   const rows: Row[] = [];
   for (const [index, whole] of text.split("\n").entries()) {
     const line = whole.replace(/("[^"]*")|(?:^|\s)#.*/g, "$1").trimEnd();
-    if (line === "") continue;
+    // Spamhaus's lists have their comments after a semicolon.
+    if (line === "" || (keysOnly && line.startsWith(";"))) continue;
     const last = rows.at(-1);
     // An address has no colon, so an indented "name:" can only be a new entry.
     if (last && !keysOnly && /^\s+(?!(?:"[^"]*"|[^\s:"]+):)/.test(line)) {
       last.values.push(line);
       continue;
     }
-    const [, key = "", rest = ""] = /^\s*("[^"]*"[^\s:]*|[^\s:]*)\s*:?(.*)$/s.exec(line) ?? [];
-    rows.push({ key: keysOnly ? line.trim() : key, values: [rest], place: `${file} line ${index + 1}` });
+    const [, key = "", rest = ""] = /^\s*("[^"]*"[^\s:]*|[^\s:]*)\s*(?::(?!blackhole:))?(.*)$/s.exec(line) ?? [];
+    rows.push({ key: keysOnly ? line.trim() : key, values: [rest], place: `${file} line ${index + 1}`, file });
   }
   return rows;
 }
 
-/** The columns that a row of titles names, if `cells` is one. Columns with other titles are notes. */
-function titledColumns(cells: readonly string[], keysOnly: boolean): { key: number; values: number[] } | undefined {
-  const key = cells.findIndex((cell) => KEY_TITLE.test(cell));
-  const values = cells.flatMap((cell, index) =>
-    index !== key && TARGET_TITLE.test(cell.replace(/\s*\d+$/, "")) ? index : [],
-  );
-  const isTitles = key >= 0 && (keysOnly || values.length > 0) && !cells.some((cell) => cell.includes("@"));
-  return isTitles ? { key, values } : undefined;
-}
-
-function csvRows(text: string, file: string, keysOnly: boolean): Row[] {
-  const records: { cells: string[]; place: string }[] = [];
-  // Excel may name the delimiter on a first line.
-  const body = text.replace(/^"?sep=."?$/im, "");
-  parse(body, {
-    delimiter: /[,;\t]/.exec(body.replace(/"[^"]*"|^#.*/gm, ""))?.[0] ?? ",",
-    comment: "#",
-    comment_no_infix: true,
-    relax_column_count: true,
-    trim: true,
-    on_record: (record: string[], { lines }) => {
-      const cells = record.map((cell) => cell.trim());
-      if (cells.some(Boolean)) records.push({ cells, place: `${file} line ${lines}` });
-      return null;
-    },
-  });
-  const columns = titledColumns(records[0]?.cells ?? [], keysOnly);
-  return records.slice(columns ? 1 : 0).map(({ cells, place }) => ({
-    key: cells[columns?.key ?? 0] ?? "",
-    values: columns?.values.map((index) => cells[index] ?? "") ?? cells.slice(1),
-    place,
-  }));
+/** By its name, or by the titles of what a spreadsheet saves as text. */
+function isCsv(text: string, file: string): boolean {
+  const firstCells = text.slice(0, text.indexOf("\n")).split("\t");
+  return /\.[ct]sv$/i.test(file) || titledColumns(firstCells, false) !== undefined;
 }
 
 /** @param keysOnly The file is a list, whose entries may hold colons. */
-export function readTable(file: string, keysOnly = false): Row[] {
+function readTable(file: string, keysOnly: boolean): Row[] {
   try {
     // Bytes of another code page become U+FFFD: harmless in a comment, and refused in an address.
     const text = withoutInvisibles(decodeText(readFileSync(file)));
-    if (text.includes("\0")) throw new ExplainedError(`${file} is not text. Save it as UTF-8.`);
-    return /\.[ct]sv$/i.test(file) ? csvRows(text, file, keysOnly) : aliasRows(text, file, keysOnly);
+    if (text.includes("\0"))
+      throw new ExplainedError(`${file} is not text. Save a spreadsheet as CSV, and text as UTF-8.`);
+    if (!isCsv(text, file)) return aliasRows(text, file, keysOnly);
+    return csvRows(text, keysOnly).map(({ line, ...row }) => ({
+      ...row,
+      place: `${file} line ${line}`,
+      file,
+      isCsv: true,
+    }));
   } catch (failure) {
     // The parser's own message quotes the file.
     if (failure instanceof CsvError) {
@@ -90,28 +69,39 @@ export function readTable(file: string, keysOnly = false): Row[] {
   }
 }
 
-/** The rows of all `files`. One that cannot be read is reported, and the others are still read. */
-export function readTables(files: readonly string[], report: (message: string) => void, keysOnly = false): Row[] {
-  return files.flatMap((file) => {
+export interface Files {
+  rows: Row[];
+  faults: string[];
+  emptyFiles: string[];
+}
+
+/** The rows of all `files`. One that cannot be read is a fault, and the others are still read. */
+export function readTables(files: readonly string[], keysOnly = false): Files {
+  const faults: string[] = [];
+  const emptyFiles: string[] = [];
+  const rows = files.flatMap((file) => {
     try {
-      return readTable(file, keysOnly);
+      const found = readTable(file, keysOnly);
+      if (found.length === 0) emptyFiles.push(file);
+      return found;
     } catch (failure) {
       if (!(failure instanceof ExplainedError)) throw failure;
-      report(failure.message);
+      faults.push(failure.message);
       return [];
     }
   });
+  return { rows, faults, emptyFiles };
 }
 
 /** A table as it was read. With a fault, it is only good for reporting that, and asking for its entries fails. */
-export interface Table<Entries> {
+export interface Table<Entries> extends Omit<Files, "rows"> {
   readonly entries: Entries;
-  faults: string[];
 }
 
-export function tableOf<Entries>(entries: Entries, faults: string[]): Table<Entries> {
+export function tableOf<Entries>(entries: Entries, faults: string[], emptyFiles: string[]): Table<Entries> {
   return {
     faults,
+    emptyFiles,
     get entries() {
       if (faults.length > 0) throw new ExplainedError(faults[0]);
       return entries;

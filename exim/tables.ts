@@ -1,6 +1,7 @@
 // The lookup tables of a release. Exim reads them at each use, so changing one needs no reload.
-import { allAliases, receivesMail } from "../config/aliases.ts";
+import { receivesMail } from "../config/aliases.ts";
 import { blockedHosts, blockedSenders } from "../config/blocklists.ts";
+import { directoryOf } from "../config/directory.ts";
 import { domainOf } from "../config/mail-values.ts";
 import type { Settings } from "../config/schema/settings.ts";
 import { digestOf } from "../host/release.ts";
@@ -30,12 +31,14 @@ function nameTable(name: string, keys: readonly string[]): TableFile {
   return table(name, rows);
 }
 
+/** An address to a line, as exim_dbmbuild limits the length of each. */
+const targetsText = (targets: readonly string[]): string => targets.join(",\n  ") || ":blackhole:";
+
 /** The tables that can be long. */
 function sourcesOf(settings: Settings): Record<string, string> {
   const listed = ({ entries }: { entries: string[] }): string => rowsText(entries.map((entry) => [entry, "yes"]));
   return {
-    // An address to a line, as exim_dbmbuild limits the length of each.
-    aliases: rowsText([...allAliases(settings)].map(([key, { targets }]) => [key, targets.join(",\n  ")])),
+    aliases: rowsText([...directoryOf(settings).aliases].map(([key, { targets }]) => [key, targetsText(targets)])),
     "blocked-senders": listed(blockedSenders(settings.inbound)),
     "blocked-hosts": listed(blockedHosts(settings.inbound)),
   };

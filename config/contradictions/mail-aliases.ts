@@ -1,12 +1,5 @@
 // Follows every alias as Exim will, to find the ones whose mail could never be delivered.
-import { type Aliases, aliasKey } from "../aliases.ts";
-import { domainOf } from "../mail-values.ts";
-
-export interface Directory {
-  aliases: Aliases;
-  mailboxes: ReadonlySet<string>;
-  domains: ReadonlySet<string>;
-}
+import { type Directory, nextStep } from "../directory.ts";
 
 export interface AliasFault {
   /** The alias to blame. */
@@ -14,16 +7,17 @@ export interface AliasFault {
   message: string;
 }
 
-/** The alias that takes `address` next, true if it is delivered, or false if it is unknown. */
-export function nextStep(address: string, { aliases, mailboxes, domains }: Directory, from?: string): string | boolean {
-  const key = aliasKey(address);
-  if (!domains.has(domainOf(key))) return true;
-  const base = key.replace(/\+[^@]*/, "");
-  const alias = [key, base].find((candidate) => aliases.has(candidate));
-  // An alias that names itself means the mailbox of that name.
-  if (mailboxes.has(base) && (alias === undefined || alias === from)) return true;
-  const catchAll = `*@${domainOf(key)}`;
-  return alias ?? (aliases.has(catchAll) && catchAll);
+/** Whether mail for `address` meets an alias that discards it, and nobody who gets it. */
+export function isDiscarded(address: string, directory: Directory): boolean {
+  const steps = new Set([nextStep(address, directory)]);
+  let discards = false;
+  for (const step of steps) {
+    if (typeof step !== "string") continue;
+    const targets = directory.aliases.get(step)?.targets ?? [];
+    discards ||= targets.length === 0;
+    for (const target of targets) steps.add(nextStep(target, directory, step));
+  }
+  return discards && !steps.has(true);
 }
 
 export function aliasFaults(directory: Directory): AliasFault[] {
@@ -51,7 +45,12 @@ export function aliasFaults(directory: Directory): AliasFault[] {
     }
   }
 
-  for (const start of aliases.keys()) {
+  for (const [start, { mirrors, place }] of aliases) {
+    if (mirrors) {
+      const why = directory.domains.has(mirrors) ? "has no names of its own" : "does not receive its mail here";
+      const message = `${place}: ${start} cannot take the names of ${mirrors}, as ${mirrors} ${why}. List each name.`;
+      faults.push({ key: start, message });
+    }
     if (!seen.has(start)) enter(start);
     for (let step = trail.at(-1); step; step = trail.at(-1)) {
       const target = step.waiting.pop();

@@ -1,12 +1,13 @@
-import { aliasesOf, allAliases, receivesMail } from "../aliases.ts";
+import { aliasesOf, receivesMail } from "../aliases.ts";
 import { blockedHosts, blockedSenders } from "../blocklists.ts";
+import { directoryOf, nextStep } from "../directory.ts";
 import { domainOf } from "../mail-values.ts";
 import { isWithin, sendsMail } from "../names.ts";
 import type { Path, Problem } from "../problems.ts";
 import type { DomainSettings } from "../schema/domain.ts";
 import { DEFAULT_CONNECTIONS } from "../schema/mail-limits.ts";
 import type { RouteSettings } from "../schema/mail-outbound.ts";
-import { aliasFaults, nextStep } from "./mail-aliases.ts";
+import { aliasFaults, isDiscarded } from "./mail-aliases.ts";
 import { broken, duplicates, type Entries, type Rule } from "./rules.ts";
 
 type Rest = NonNullable<Entries["rest"]>;
@@ -33,14 +34,15 @@ function deadEnds(rest: Rest, domains: DomainSettings[]): Problem[] {
   const receiving = domains.filter(receivesMail);
   // An alias that could not be read would show up here again, as a missing one.
   if (receiving.some((domain) => aliasesOf(domain).faults.length > 0)) return [];
-  const directory = {
-    aliases: allAliases({ ...rest, domains }),
-    mailboxes: new Set(rest.mailboxes.map(({ address }) => address)),
-    domains: new Set(receiving.map(({ name }) => name)),
-  };
+  const directory = directoryOf({ ...rest, domains });
   if (nextStep(rest.contact, directory) === false) {
     const message = `${rest.contact} is in a domain that receives its mail here. Make it a mailbox or an alias.`;
     return [{ path: ["contact"], message }];
+  }
+  if (isDiscarded(rest.contact, directory)) {
+    return [
+      { path: ["contact"], message: `${rest.contact} gets the alerts, and its mail is discarded. Choose another.` },
+    ];
   }
   return [...Map.groupBy(aliasFaults(directory), ({ key }) => domainOf(key))].flatMap(([name, faults]) =>
     firstOf(

@@ -29,6 +29,7 @@ export function receivesMail(host: () => MailHost): void {
       ["Ann+News@Example.com", ["ann"]],
       ["team+x@example.com", ["ann", "bob"]],
       ['"john doe"@example.com', ["ann", "bob"]],
+      ["partly@example.com", ["bob"]],
       ["anything@catch.test", ["bob"]],
       ["postmaster@example.com", ["ann"]],
       ["abuse@catch.test", ["ann"]],
@@ -41,6 +42,11 @@ export function receivesMail(host: () => MailHost): void {
     test("an unknown recipient is refused at RCPT", async () => {
       const { refusal } = await swaks(host(), { to: "unknown@example.com", flags: ["--quit-after", "RCPT"] });
       expect(refusal).toBe("550 No such recipient here");
+    });
+
+    test("mail for an address that is discarded is taken, logged and not bounced", async () => {
+      expect((await swaks(host(), { to: "noreply+x@example.com" })).refusal).toBe("");
+      await logged(host(), "=> :blackhole: <noreply.x@example.com> R=aliases");
     });
 
     test("a full mailbox defers at RCPT", async () => {

@@ -84,7 +84,15 @@ export const mailSettings = {
 export const eximSettings = {
   ...mailSettings,
   "mailstead:domains": [
-    { ...receivingDomain, aliases: { ...receivingDomain.aliases, "John Doe": ["ann", "bob"] } },
+    {
+      ...receivingDomain,
+      aliases: {
+        ...receivingDomain.aliases,
+        "John Doe": ["ann", "bob"],
+        noreply: "/dev/null",
+        partly: ["noreply", "bob"],
+      },
+    },
     ...mailSettings["mailstead:domains"].slice(1),
   ],
   "mailstead:relayNetworks": ["192.0.2.129"],
