@@ -26,6 +26,8 @@ export const LIMITS = {
   policies: 1000,
   /** Entries in any other list. */
   entries: 100,
+  /** Records or other parts of a report that are left out. With more, it is no report. */
+  flaws: 100,
   /** What one run keeps of all its files, measured as JSON. */
   keptBytes: 64 * 2 ** 20,
 };

@@ -2,7 +2,7 @@
 import { harmlessJson } from "../../config/printable.ts";
 import { type DmarcReport, parseDmarc } from "./dmarc.ts";
 import { LIMITS, theLimit } from "./limits.ts";
-import { UnreadableReport } from "./report.ts";
+import { Flaws, UnreadableReport } from "./report.ts";
 import { type DmarcSummary, judgeDmarc } from "./senders.ts";
 import { judgeTls, parseTls, type TlsReport, type TlsSummary } from "./tls.ts";
 import { unpack } from "./unpack.ts";
@@ -43,11 +43,14 @@ export async function readReports(
     problems.push(failure.message);
     return [];
   };
-  const documents = await unpack(file).catch(noted);
+  const documents = await unpack(file, (problem) => problems.push(problem)).catch(noted);
   if (documents.length + problems.length === 0) problems.push("There is no DMARC aggregate or TLS report in it.");
   const reports = documents.flatMap((text): AnyReport[] => {
     try {
-      return keep(text.startsWith("<") ? [parseDmarc(text)] : parseTls(text), room);
+      const flaws = new Flaws();
+      const kept = keep(text.startsWith("<") ? [parseDmarc(text, flaws)] : parseTls(text, flaws), room);
+      problems.push(...flaws.found);
+      return kept;
     } catch (failure) {
       return noted(failure);
     }

@@ -20,6 +20,8 @@ export interface AggregateReport {
   /** In seconds since 1970. */
   begin: number;
   end: number;
+  /** Some of what it counts could not be read. */
+  isPartial?: boolean;
 }
 
 export interface Coverage {
@@ -97,6 +99,35 @@ export function checked<T>(kind: string, schema: z.ZodType<T>, data: unknown): T
   if (result.success) return result.data;
   const [issue] = result.error.issues;
   throw new UnreadableReport(`It is not a valid ${kind} report. ${formatPath(issue?.path ?? [])}: ${issue?.message}.`);
+}
+
+/** What had to be left out of one report. */
+export class Flaws {
+  readonly found: string[] = [];
+
+  add(problem: string): void {
+    if (this.found.push(problem) > LIMITS.flaws) {
+      throw new UnreadableReport(`It has more than ${theLimit(LIMITS.flaws, "flaws")}. The first: ${this.found[0]}`);
+    }
+  }
+
+  /** The entries that fit `schema`. */
+  sound<T>(schema: z.ZodType<T>, entries: readonly unknown[], path: PropertyKey[]): T[] {
+    return entries.flatMap((entry, index) => {
+      const { data, error } = schema.safeParse(entry);
+      const [issue] = error?.issues ?? [];
+      if (issue) this.add(`An entry is left out. ${formatPath([...path, index, ...issue.path])}: ${issue.message}.`);
+      return error ? [] : [data];
+    });
+  }
+}
+
+/** What was left out may be the very failure that speaks against a tighter policy. */
+export function unlessPartial(advice: Advice, reports: readonly AggregateReport[]): Advice {
+  if (advice.verdict !== "safe" || !reports.some(({ isPartial }) => isPartial)) return advice;
+  const message =
+    "Too early to tighten: nothing that was read speaks against it, but part of a report could not be read.";
+  return { verdict: "too-early", message };
 }
 
 export function coverageOf(name: string, reports: readonly AggregateReport[]): Coverage {

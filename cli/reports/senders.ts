@@ -1,7 +1,7 @@
 // Who sends as a domain, by its DMARC reports, and whether a tighter policy would cost it mail.
 import { countOf } from "../../config/messages.ts";
 import type { DmarcReport, DmarcRow } from "./dmarc.ts";
-import { type Advice, type Coverage, MIN_DAYS, perDomain, sum } from "./report.ts";
+import { type Advice, type Coverage, MIN_DAYS, perDomain, sum, unlessPartial } from "./report.ts";
 
 export interface Sender {
   ip: string;
@@ -92,7 +92,7 @@ export function judgeDmarc(reports: readonly DmarcReport[], isStranger: (ip: str
       messages: sum(senders, (sender) => sender.messages),
       failed: sum(senders, (sender) => sender.failed),
       senders,
-      advice: advise(senders, coverage.days, latest),
+      advice: unlessPartial(advise(senders, coverage.days, latest), group),
     };
   });
 }

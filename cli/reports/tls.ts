@@ -9,6 +9,7 @@ import {
   checked,
   count,
   domain,
+  type Flaws,
   listOf,
   longText,
   MIN_DAYS,
@@ -16,6 +17,7 @@ import {
   shortText,
   sum,
   UnreadableReport,
+  unlessPartial,
   word,
 } from "./report.ts";
 
@@ -63,14 +65,14 @@ const policy = z.object({
     "policy-string": z.preprocess((lines) => [lines].flat(), listOf(longText)).nullish(),
   }),
   summary: z.object({ "total-successful-session-count": count, "total-failure-session-count": count }),
-  "failure-details": listOf(failure, LIMITS.rows).nullish(),
+  "failure-details": listOf(z.unknown(), LIMITS.rows).nullish(),
 });
 
 const report = z.object({
   "organization-name": shortText,
   "report-id": z.preprocess((id) => (typeof id === "number" ? String(id) : id), longText),
   "date-range": z.object({ "start-datetime": time, "end-datetime": time }),
-  policies: listOf(policy, LIMITS.policies),
+  policies: listOf(z.unknown(), LIMITS.policies),
 });
 
 function parseJson(json: string): unknown {
@@ -82,9 +84,10 @@ function parseJson(json: string): unknown {
 }
 
 /** One report for each policy in the document. */
-export function parseTls(json: string): TlsReport[] {
+export function parseTls(json: string, flaws: Flaws): TlsReport[] {
   const data = checked("TLS", report, parseJson(json));
-  return data.policies.map((entry, index) => ({
+  const policies = flaws.sound(policy, data.policies, ["policies"]);
+  return policies.map((entry, index) => ({
     kind: "tls",
     reporter: data["organization-name"],
     id: `${data["report-id"]} ${index}`,
@@ -95,11 +98,12 @@ export function parseTls(json: string): TlsReport[] {
     mode: /\bmode: *(\w{1,20})/.exec(String(entry.policy["policy-string"]))?.[1],
     successful: entry.summary["total-successful-session-count"],
     failed: entry.summary["total-failure-session-count"],
-    failures: (entry["failure-details"] ?? []).map((detail) => ({
+    failures: flaws.sound(failure, entry["failure-details"] ?? [], ["failure-details"]).map((detail) => ({
       type: detail["result-type"],
       mx: detail["receiving-mx-hostname"] ?? detail["receiving-ip"] ?? "",
       sessions: detail["failed-session-count"],
     })),
+    ...(policies.length < data.policies.length && { isPartial: true }),
   }));
 }
 
@@ -132,7 +136,7 @@ export function judgeTls(reports: readonly TlsReport[]): TlsSummary[] {
     const failures = [...alike.values()]
       .map((same) => ({ ...(same[0] as TlsFailure), sessions: sum(same, (one) => one.sessions) }))
       .sort((a, b) => b.sessions - a.sessions);
-    const advice = advise(failed, mode, daysTested.get(coverage.domain) ?? 0);
+    const advice = unlessPartial(advise(failed, mode, daysTested.get(coverage.domain) ?? 0), group);
     return { ...coverage, mode, successful: sum(group, (one) => one.successful), failed, failures, advice };
   });
 }

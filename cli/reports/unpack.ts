@@ -16,6 +16,8 @@ interface Budget {
   parts: number;
   lines: number;
   nodes: number;
+  /** Is told of each damaged part. */
+  report(problem: string): void;
 }
 
 function spend(budget: Budget, bytes: number, parts = 0): void {
@@ -40,7 +42,11 @@ function gunzip(bytes: Buffer, budget: Budget): Buffer {
     spend(budget, content.length);
     return content;
   } catch (failure) {
-    if (failure instanceof RangeError) spend(budget, Number.POSITIVE_INFINITY);
+    // A damaged part is charged too, or a file of many could take minutes.
+    spend(
+      budget,
+      failure instanceof RangeError ? Number.POSITIVE_INFINITY : Math.min(bytes.length * 1032, LIMITS.bytes / 8),
+    );
     throw failure;
   }
 }
@@ -117,13 +123,22 @@ async function documents(bytes: Buffer, budget: Budget, depth: number): Promise<
     parts = /^(From |[\w-]+:)/.test(text) ? await attachments(bytes, budget) : [];
   }
   const found: string[] = [];
-  for (const part of parts) found.push(...(await documents(part, budget, depth + 1)));
+  for (const part of parts) found.push(...(await unlessDamaged(part, budget, depth + 1)));
   return found;
 }
 
-export async function unpack(file: Buffer): Promise<string[]> {
-  if (file.length > LIMITS.bytes) throw new UnreadableReport(`It is over ${LIMIT}.`);
-  return documents(file, { ...LIMITS }, 0).catch((failure: Error) => {
-    throw failure instanceof UnreadableReport ? failure : new UnreadableReport(`It is damaged (${failure.message}).`);
+/** A damaged part costs only itself. Passing a limit ends the whole file. */
+function unlessDamaged(bytes: Buffer, budget: Budget, depth: number): Promise<string[]> {
+  return documents(bytes, budget, depth).catch((failure: Error) => {
+    if (failure instanceof UnreadableReport) throw failure;
+    budget.report(
+      new UnreadableReport(`${depth > 0 ? "A part of it" : "It"} is damaged (${failure.message}).`).message,
+    );
+    return [];
   });
+}
+
+export async function unpack(file: Buffer, report: Budget["report"]): Promise<string[]> {
+  if (file.length > LIMITS.bytes) throw new UnreadableReport(`It is over ${LIMIT}.`);
+  return unlessDamaged(file, { ...LIMITS, report }, 0);
 }

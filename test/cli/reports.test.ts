@@ -87,10 +87,9 @@ describe("reading", () => {
     ["other mail", message("image/png", "x"), "no DMARC aggregate or TLS report"],
     ["other XML", "<html/>", "no <feedback>"],
     ["other JSON", "{}", "organization-name"],
-    ["cut XML", XML.slice(0, XML.lastIndexOf("<record>")), "XML is broken"],
+    ["cut XML", XML.slice(0, XML.indexOf("<policy_published>")), "XML is broken"],
     ["cut gzip", gzipSync(XML).subarray(0, 200), "damaged"],
     ["cut zip", zip({ "r.xml": XML }).subarray(0, 200), "damaged"],
-    ["a negative count", XML.replace(">3<", ">-3<"), "record[1].row.count"],
     ["entities", XML.replace("<feedback>", '<!DOCTYPE feedback [<!ENTITY a "b">]>$&'), "defines XML entities"],
     ["a large file", Buffer.concat([blank, blank]), "over the limit of 32 MiB"],
     ["a large gzip", gzipSync(Buffer.concat([blank, blank])), "Unpacked, it is over the limit"],
@@ -122,21 +121,20 @@ describe("reading", () => {
     ["empty elements", () => before("<record>", "<a/>", 2_000_000), "2,000,000 elements or values"],
     ["names", () => before("<record>", Array.from({ length: 1000 }, (_, n) => `<a${n}/>`).join(""), 1), "1,000 kinds"],
     ["records", () => before("<record>", "<record/>", 99_999), "100,000 records"],
-    ["signatures", () => before("<dkim><domain>", "<dkim><a/></dkim>", 99), "dkim: has more than the limit of 100"],
-    ["reasons", () => before("</policy_evaluated>", "<reason><a/></reason>", 101), "reason: has more than"],
-    ["a count", () => XML.replace(">3<", ">1000000000001<"), "count: is over the limit"],
+    ["flaws", () => before("<record>", "<record><a/></record>", 101), "100 flaws"],
+    ["broken records", () => before("<record>", "<record><a></record>", 101), "100 flaws"],
     ["policies", () => tlsWith("policies", Array(1001).fill(policy)), "policies: has more than the limit of 1,000"],
     ["failures", () => tlsWith("failure-details", Array(100_001).fill({})), "100,000 entries"],
     ["policy lines", () => tlsWith("policy-string", Array(101).fill("")), "100 entries"],
     ["an id", () => tlsWith("report-id", long.repeat(17)), "4,096 characters"],
     ["lines of mail", () => `From: a@example.net\n${"\n".repeat(1_000_000)}a`, "1,000,000 lines"],
     ["MIME parts", () => message("text/xml", XML).replace("--b", "--b\n\n".repeat(50_000)), "50,000 MIME"],
-    ...["org_name", "source_ip", "header_from", "domain", "p", "adkim", "pct", "dkim", "spf", "result"].map((tag) => [
+    ...["org_name", "domain", "p", "adkim", "pct"].map((tag) => [
       tag,
       () => XML.replace(`<${tag}>`, `$&${long}`),
       `${tag}: is longer than the limit of 255`,
     ]),
-    ...["organization-name", "policy-type", "policy-domain", "result-type", "receiving-mx-hostname"].map((key) => [
+    ...["organization-name", "policy-type", "policy-domain"].map((key) => [
       key,
       () => tlsWith(key, long),
       `${key}: is longer than the limit of 255`,
@@ -145,6 +143,69 @@ describe("reading", () => {
     expect(await readReports(Buffer.from(file()))).toEqual({
       reports: [],
       problems: [expect.stringContaining(problem)],
+    });
+  });
+
+  test.each([
+    ["a negative count", XML.replace(">1200<", ">-3<"), "record[0].row.count"],
+    ["a huge count", XML.replace(">1200<", ">1000000000001<"), "count: is over the limit"],
+    ["signatures", before("<dkim><domain>", "<dkim><a/></dkim>", 99), "dkim: has more than the limit of 100"],
+    ["reasons", before("</policy_evaluated>", "<reason><a/></reason>", 101), "reason: has more than"],
+    ["a tag that is not closed", XML.replace("</count>", ""), "XML is broken"],
+    ...["source_ip", "header_from", "dkim", "spf", "result"].map((tag) => [
+      `a long ${tag}`,
+      XML.replace(`<${tag}>`, `$&${long}`),
+      `${tag}: is longer than the limit of 255`,
+    ]),
+  ])("%s costs only its own record", async (_, file, problem) => {
+    expect(await readReports(Buffer.from(file))).toMatchObject({
+      reports: [{ rows: [{ ip: "198.51.100.7" }] }],
+      problems: [expect.stringContaining(problem)],
+    });
+  });
+
+  test.each([
+    ["a bare ampersand", XML.replace("&amp;", "&")],
+    ["an address in angle brackets", XML.replace("reports@example.net", "Reports <$&>")],
+    ["a schema tag that is never closed", XML.replace("<feedback>", '<xs:schema xmlns:xs="urn:x">$&')],
+    ["text after the end", `${XML}\n-- \nSent by a script`],
+    ["no From", XML.replaceAll(/<identifiers>.*/g, "")],
+    ["an empty From", XML.replaceAll(/(?<=<header_from>)[^<]*/g, "")],
+  ])("%s costs nothing", async (_, file) => {
+    expect(await read(file)).toEqual(await read(XML));
+  });
+
+  test("a report with no name, id or policy is read", async () => {
+    expect(await read(XML.replace(/<(org_name|report_id|p)>.*?<\/\1>/g, ""))).toMatchObject([
+      { reporter: "reports@example.net", policy: "none", rows: { length: 2 } },
+    ]);
+  });
+
+  test("a report that is cut short keeps its whole records, and never makes it safe to tighten", async () => {
+    const { reports, problems } = await readReports(Buffer.from(XML.slice(0, XML.lastIndexOf("<record>"))));
+    expect(problems).toEqual([expect.stringContaining("cut short")]);
+    const week = { ...reports[0], end: reports[0].begin + 7 * 86_400 };
+    expect(summarize([week]).dmarc).toMatchObject([{ messages: 1200, advice: { verdict: "too-early" } }]);
+  });
+
+  test.each(["result-type", "receiving-mx-hostname", "failed-session-count"])(
+    "a bad %s costs a TLS report only that detail",
+    async (key) => {
+      const [{ failed }] = await read(TLS);
+      expect(await readReports(Buffer.from(tlsWith(key, long)))).toMatchObject({
+        reports: [{ failed, failures: [] }],
+        problems: expect.arrayContaining([expect.stringContaining(key)]),
+      });
+    },
+  );
+
+  test("a bad policy, or a damaged attachment, leaves the others", async () => {
+    const mbox = [gzipSync(XML).subarray(0, 200), gzipSync(tlsWith("policies", [{}, policy]))]
+      .map((file) => `From r@example.net Thu Jan  1 00:00:00 2026\n${message("application/gzip", file)}\r\n`)
+      .join("");
+    expect(await readReports(Buffer.from(mbox))).toMatchObject({
+      reports: [{ kind: "tls" }],
+      problems: [expect.stringContaining("damaged"), expect.stringContaining("policies[0]")],
     });
   });
 
