@@ -21,6 +21,26 @@ const asList = (variables: Record<string, string | number | boolean>): string[] 
     .map(([name, value]) => `${name}=${value}`)
     .sort();
 
+function asGhostReads(value: string): unknown {
+  try {
+    return value === "undefined" ? undefined : JSON.parse(value);
+  } catch {
+    return value;
+  }
+}
+
+/** Ghost reads a variable as JSON where it can, so a password of digits would reach MySQL's client as a number. */
+const asText = (value: string): string => (asGhostReads(value) === value ? value : JSON.stringify(value));
+
+/** The owner's settings are JSON by design. But no password or login is anything but text. */
+function ownSettings({ ghost }: Blog): Record<string, string> {
+  const entries = Object.entries(ghost.settings).map(([name, value]) => {
+    const isLogin = /__(pass|password|user|username|secret|token|api_?key)$/i.test(name);
+    return [name, isLogin && typeof asGhostReads(value) !== "string" ? asText(value) : value];
+  });
+  return Object.fromEntries(entries);
+}
+
 /** @param printed What ghost/scripts/ghost-passwords.sh printed. */
 export function passwordsOf({ ghost: { adopt } }: Blog, printed: string): Passwords {
   const [, database, databaseRoot, mail] = /^(p\w{48}) (p\w{48}) (p\w{48})$/m.exec(printed) ?? [];
@@ -60,8 +80,8 @@ export function ghostEnvironment(blog: Blog, hostname: string, passwords: Passwo
     database__client: "mysql",
     database__connection__host: DATABASE_ALIAS,
     database__connection__database: "ghost",
-    database__connection__user: databaseUser(blog),
-    database__connection__password: passwords.database,
+    database__connection__user: asText(databaseUser(blog)),
+    database__connection__password: asText(passwords.database),
     mail__from: ghost.from ?? `noreply@${domain}`,
     ...(sendsThroughExim(blog) && mail),
     security__staffDeviceVerification: ghost.deviceVerification,
@@ -72,6 +92,6 @@ export function ghostEnvironment(blog: Blog, hostname: string, passwords: Passwo
       tinybird__tracker__endpoint: `https://${name}/.ghost/analytics/api/v1/page_hit`,
       tinybird__tracker__datasource: "analytics_events",
     }),
-    ...ghost.settings,
+    ...ownSettings(blog),
   });
 }
