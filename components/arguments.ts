@@ -459,7 +459,7 @@ export interface DomainConfig {
     existing?: {
       /** The selector that the key is published under. */
       selector: string;
-      /** The key in PEM form. */
+      /** The text of the RSA key: PEM, bare base64, or OpenSSH's form. */
       privateKey: Input<string>;
     };
   };
@@ -558,7 +558,7 @@ export interface HostConfig {
   user?: string;
   /** The SSH port. Default: `22`. */
   port?: number;
-  /** The text of the SSH key to log in with. Without it the SSH agent is used. */
+  /** The text of the SSH key to log in with, in OpenSSH's form or PEM. Without it the SSH agent is used. */
   privateKey?: Input<string>;
   /** The passphrase of `privateKey`. */
   privateKeyPassword?: Input<string>;
@@ -574,7 +574,7 @@ export interface HostConfig {
     user?: string;
     /** The SSH port. Default: `22`. */
     port?: number;
-    /** The text of the SSH key to log in with. Without it the SSH agent is used. */
+    /** The text of the SSH key to log in with, in OpenSSH's form or PEM. Without it the SSH agent is used. */
     privateKey?: Input<string>;
     /** The passphrase of `privateKey`. */
     privateKeyPassword?: Input<string>;

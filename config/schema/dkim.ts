@@ -1,25 +1,20 @@
-import { createPrivateKey } from "node:crypto";
 import { z } from "zod";
+import { readDkimKey } from "../dkim-key.ts";
 import { cleanDomain, cleanLabel, domainName, ENCRYPTED, flag, secret, textAs, wholeNumber } from "../values.ts";
 
-function isSigningKey(pem: string): boolean {
-  try {
-    const key = createPrivateKey(pem);
-    // RFC 8301 §3.2: receivers reject anything shorter.
-    return key.asymmetricKeyType === "rsa" && (key.asymmetricKeyDetails?.modulusLength ?? 0) >= 1024;
-  } catch {
-    return pem === ENCRYPTED;
-  }
-}
+const signingKey = secret.check((context) => {
+  if (context.issues.length > 0 || context.value === ENCRYPTED) return;
+  const reading = readDkimKey(context.value);
+  if ("pem" in reading) context.value = reading.pem;
+  else context.issues.push({ code: "custom", message: reading.problem, input: context.value });
+});
 
 const existing = z.strictObject({
   selector: textAs(
     "a selector, such as s1",
     (value) => cleanLabel(value) ?? cleanDomain(value) ?? /^\d{1,63}$/.exec(value)?.[0],
   ).describe("The selector that the key is published under."),
-  privateKey: secret
-    .refine(isSigningKey, "is not an unlocked RSA private key of at least 1024 bits. Give the text of its PEM file.")
-    .describe("The key in PEM form."),
+  privateKey: signingKey.describe("The text of the RSA key: PEM, bare base64, or OpenSSH's form."),
 });
 
 export const dkim = z.strictObject({

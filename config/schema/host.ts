@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { hostKey } from "../host-key.ts";
+import { withUsableKey } from "../ssh-key.ts";
 import { domainName, hostAddress, ipv4, ipv6, orFalse, secret, textAs, webAddress, wholeNumber } from "../values.ts";
 
 const userName = textAs("a user name", (value) => (/^\w[\w.@-]{0,63}$/.test(value) ? value : undefined));
@@ -13,6 +14,11 @@ const agent = z.preprocess(
   }),
 );
 
+const sshKey = secret.refine(
+  (written) => !written.includes("PuTTY-User-Key-File"),
+  "is in PuTTY's form. Convert it with `puttygen KEY.ppk -O private-openssh -o KEY`, or PuTTYgen's Export OpenSSH key.",
+);
+
 const login = {
   address: hostAddress.describe("Where SSH connects: an IP address or a name."),
   hostKey: hostKey.describe(
@@ -20,7 +26,9 @@ const login = {
   ),
   user: userName.prefault("root").describe("The SSH user: root, or one who may use sudo without a password."),
   port: wholeNumber(1, 65535).prefault(22).describe("The SSH port."),
-  privateKey: secret.optional().describe("The text of the SSH key to log in with. Without it the SSH agent is used."),
+  privateKey: sshKey
+    .optional()
+    .describe("The text of the SSH key to log in with, in OpenSSH's form or PEM. Without it the SSH agent is used."),
   privateKeyPassword: secret.optional().describe("The passphrase of `privateKey`."),
   agent: agent
     .optional()
@@ -28,22 +36,24 @@ const login = {
     .meta({ type: ["string", "boolean"] }),
 };
 
-const bastion = z.strictObject(login);
+const bastion = z.strictObject(login).overwrite(withUsableKey);
 
-export const host = z.strictObject({
-  hostname: domainName.describe(
-    "The server's name in HELO and PTR, such as mailstead.example.com. It is its identity.",
-  ),
-  ...login,
-  bastion: bastion
-    .optional()
-    .describe("An SSH server to connect through. Without a key or agent of its own it uses the host's."),
-  ipv4: ipv4.optional().describe("The public IPv4 address. Detected unless set."),
-  ipv6: orFalse(ipv6).optional().describe("The public IPv6 address, or `false` for none. Detected unless set."),
-  echoService: webAddress
-    .prefault("https://icanhazip.com/")
-    .describe("A URL that answers with the caller's address. Asked only by a server behind NAT with no `ipv4` set."),
-});
+export const host = z
+  .strictObject({
+    hostname: domainName.describe(
+      "The server's name in HELO and PTR, such as mailstead.example.com. It is its identity.",
+    ),
+    ...login,
+    bastion: bastion
+      .optional()
+      .describe("An SSH server to connect through. Without a key or agent of its own it uses the host's."),
+    ipv4: ipv4.optional().describe("The public IPv4 address. Detected unless set."),
+    ipv6: orFalse(ipv6).optional().describe("The public IPv6 address, or `false` for none. Detected unless set."),
+    echoService: webAddress
+      .prefault("https://icanhazip.com/")
+      .describe("A URL that answers with the caller's address. Asked only by a server behind NAT with no `ipv4` set."),
+  })
+  .overwrite(withUsableKey);
 
 export type HostSettings = z.output<typeof host>;
 export type SshLogin = z.output<typeof bastion>;
