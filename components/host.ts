@@ -1,4 +1,5 @@
 import * as pulumi from "@pulumi/pulumi";
+import { CADDY } from "../caddy/release.ts";
 import type { HostAddresses } from "../config/hosts.ts";
 import type { HostSettings } from "../config/schema/host.ts";
 import type { Settings } from "../config/schema/settings.ts";
@@ -7,13 +8,14 @@ import type { Plan } from "../dns/record.ts";
 import { DOCKER } from "../ghost/release.ts";
 import { FIREWALL } from "../host/firewall/release.ts";
 import type { HostFacts } from "../host/inspect.ts";
+import type { Release } from "../host/release.ts";
 import { driftOf } from "../stack/drift.ts";
 import { releasesOn, servicesOn } from "../stack/services.ts";
 import type { StackState } from "../stack/state.ts";
 import { unlessDummy } from "./engine/inputs.ts";
 import { confirmFirewall } from "./firewall.ts";
 import { dockerProvider } from "./ghost/docker-provider.ts";
-import { GhostSite } from "./ghost/site.ts";
+import { changesPort, GhostSite, siteName } from "./ghost/site.ts";
 import type { DomainKey } from "./keys.ts";
 import { deployRelease, type HostContext, retireOthers } from "./release.ts";
 import { secretsOf } from "./secrets.ts";
@@ -64,19 +66,30 @@ function deployServices(
   const programPassword = (domain: string): pulumi.Output<string> => (blogs.get(domain) as GhostSite).mailPassword;
   const secrets = secretsOf(context, { settings, keys, programPassword });
 
+  // Caddy must not lead visitors to a blog's new port before the trial shows that Ghost will be there.
+  const caddyWaits = blogsOn(host.hostname, settings).some((blog) => changesPort(context, blog));
+  const releases = releasesOn({ host, settings, addresses: facts.addresses, hosts, plan, keys, secrets });
   let after = args.after;
-  for (const release of releasesOn({ host, settings, addresses: facts.addresses, hosts, plan, keys, secrets })) {
+  for (const release of caddyWaits ? swapped(releases, CADDY.name) : releases) {
     const installed = deployRelease(release, context, after);
-    if (release.service === DOCKER.name) {
-      for (const site of createBlogs(context, settings, installed, after)) blogs.set(site.domain, site);
-    }
+    const sites = release.service === DOCKER.name ? createBlogs(context, settings, installed, after) : [];
+    for (const site of sites) blogs.set(site.domain, site);
     after = [release.service === FIREWALL.name ? confirmFirewall(installed, context) : installed];
+    if (caddyWaits) after.push(...sites.map((site) => site.tried));
   }
   if (blogs.size === 0) return { blogs, done: after[0] as pulumi.Resource };
 
   const dependsOn = [...after, ...Array.from(blogs.values(), (site) => site.running)];
   const done = new pulumi.Stash(`${host.hostname}-blogs`, { input: blogs.size }, { parent: context.parent, dependsOn });
   return { blogs, done };
+}
+
+/** The releases, with that of `service` one place later. */
+function* swapped<Secret>(releases: Generator<Release<Secret>>, service: string): Generator<Release<Secret>> {
+  for (const release of releases) {
+    if (release.service === service) yield releases.next().value;
+    yield release;
+  }
 }
 
 function createBlogs(
@@ -88,6 +101,6 @@ function createBlogs(
   const { host, parent } = context;
   const provider = dockerProvider(context);
   return blogsOn(host.hostname, settings).map(
-    (blog) => new GhostSite(`${host.hostname}-${blog.domain}`, { blog, context, provider, docker, after }, { parent }),
+    (blog) => new GhostSite(siteName(context, blog), { blog, context, provider, docker, after }, { parent }),
   );
 }

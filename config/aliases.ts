@@ -135,6 +135,12 @@ function read({ name, aliases: inline = {}, aliasFiles = [], catchAll }: DomainS
     if (domain) strays.push({ domain, file: row.file ?? "", place: row.place });
     if (fault) faults.push(`${row.place}: ${fault}`);
   }
+  for (const [file, all] of Map.groupBy(rows, (row) => row.file)) {
+    if (!all.every((row) => otherDomainOf(row, name))) continue;
+    faults.push(
+      `${file} has no row for ${name}. Each row must start with a name in that domain, then give its targets.`,
+    );
+  }
   return Object.assign(tableOf(aliases, faults, emptyFiles), { strays });
 }
 

@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import * as docker from "@pulumi/docker";
 import * as pulumi from "@pulumi/pulumi";
-import type { Blog } from "../../config/sites.ts";
+import { type Blog, ghostPort } from "../../config/sites.ts";
 import { databaseEnvironment, ghostEnvironment, type Passwords, passwordsOf } from "../../ghost/environment.ts";
 import { layoutOf } from "../../ghost/layout.ts";
 import { DOCKER, isBroken } from "../../ghost/release.ts";
@@ -42,18 +42,31 @@ export class GhostSite extends pulumi.ComponentResource {
   readonly mailPassword: pulumi.Output<string>;
   /** Done when Ghost answers. */
   readonly running: pulumi.Resource;
+  /** Done when the new containers are known to start. The old ones are still serving. */
+  readonly tried: pulumi.Resource;
 
   constructor(name: string, args: GhostSiteArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mailstead:index:GhostSite", name, {}, opts);
     const site = { ...args, name, parent: this };
     const stored = readPasswords(site);
+    const { ghost, tried } = runContainers(site, stored);
 
     this.domain = args.blog.domain;
     this.url = `https://${args.blog.name}/`;
     this.mailPassword = stored.passwords.mail;
-    this.running = welcomeOnce(site, runContainers(site, stored));
+    this.running = welcomeOnce(site, ghost);
+    this.tried = tried;
     this.registerOutputs({});
   }
+}
+
+export const siteName = ({ host }: HostContext, blog: Blog): string => `${host.hostname}-${blog.domain}`;
+
+/** Whether the blog now runs on another port than its settings have. */
+export function changesPort(context: HostContext, blog: Blog): boolean {
+  const last: { ports?: { external: number }[]; id?: string } =
+    context.state.containers.get(`${siteName(context, blog)}-ghost`) ?? {};
+  return last.ports?.every(({ external }) => external !== ghostPort(blog)) ?? false;
 }
 
 function readPasswords({ name, parent, blog, context, after }: Site): PasswordStore {
@@ -62,8 +75,10 @@ function readPasswords({ name, parent, blog, context, after }: Site): PasswordSt
   return { store, passwords: pulumi.secret(store.stdout).apply((printed) => passwordsOf(blog, printed)) };
 }
 
-/** Returns Ghost's own container. */
-function runContainers(site: Site, { store, passwords }: PasswordStore): docker.Container {
+function runContainers(
+  site: Site,
+  { store, passwords }: PasswordStore,
+): { ghost: docker.Container; tried: pulumi.Resource } {
   const { name, parent, blog, context, provider } = site;
   const { hostname } = context.host;
   const generation = recordGeneration(site);
@@ -141,7 +156,7 @@ function runContainers(site: Site, { store, passwords }: PasswordStore): docker.
     { ...after(database), transformations: [trial.watch("ghost")] },
   );
   trial.start([ghostImage, databaseImage, network, database]);
-  return ghost;
+  return { ghost, tried: trial.step };
 }
 
 /** The state also holds a container that failed, so only a step after it shows that Ghost has run. */

@@ -78,6 +78,7 @@ test.each([
   ["aliases", "a: /var/mail/a\n", /line 1: .* is not a mail address/],
   ["aliases", "a: bobb\n*: /dev/null\n", /line 1: a@example.com leads to bobb@example.com, which is no mailbox/],
   ["virtual", "@example.com @example.net\n", /line 1: .* example.net does not receive its mail here/],
+  ["aliases.csv", "x@example.net,a\n", /aliases.csv has no row for example.com/],
   ["aliases.xlsx", "PK\x03\x04\0", /Save a spreadsheet as CSV/],
   ["aliases", "a:\n", /line 1: a@example.com leads nowhere/],
   ["aliases.csv", 'a,"x@example.net\n', /is not valid CSV/],

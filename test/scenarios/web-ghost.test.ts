@@ -187,10 +187,10 @@ test("the status sees a Docker, a Ghost or a database that is frozen", async () 
   ]);
 });
 
-test("a broken image fails with its own last lines, and a visitor never notices", async () => {
+test("a broken image, on a new port too, fails with its own last lines, and a visitor never notices", async () => {
   const before = await ids();
   const statuses = await visitedDuring(async () => {
-    configure({ ...BLOG, image: BROKEN_GHOST_IMAGE });
+    configure({ ...BLOG, image: BROKEN_GHOST_IMAGE, port: 2369 });
     const { exitCode, all } = await lab.operator.run("pulumi up --yes --skip-preview", { reject: false, seconds: 90 });
     expect(exitCode).not.toBe(0);
     expect(all).toMatch(/exited with status 1.*Cannot start with the password \[secret\]/s);
@@ -213,7 +213,7 @@ test("a new image replaces the container after a dump, and a second blog moves i
   await onServer(
     "systemd-run --unit watch-docker -p StandardOutput=file:/run/events docker events --format '{{.Actor.ID}} {{.Action}}'",
   );
-  configure({ ...BLOG, image: NEXT_GHOST_IMAGE }, OTHER_BLOG);
+  configure({ ...BLOG, image: NEXT_GHOST_IMAGE, port: 2369 }, OTHER_BLOG);
   await up(lab);
 
   expect(await ids()).toEqual([expect.not.stringContaining(`${ghost}`), database]);
@@ -262,7 +262,11 @@ test("the post survives destroy and a new stack, in which a ghost-docker install
   await lab.operator.run("pulumi destroy --yes --skip-preview");
 
   // The second blog's data plays the installation.
-  const [databasePassword, databaseRootPassword] = await passwordsOf("example.org");
+  const [, databaseRootPassword] = await passwordsOf("example.org");
+  const databasePassword = "12345678";
+  await lab.server.run("docker exec -i mysql-example.org sh -c 'MYSQL_PWD=$MYSQL_ROOT_PASSWORD mysql'", {
+    input: `ALTER USER ghost IDENTIFIED BY '${databasePassword}';`,
+  });
   await onServer(`docker stop ghost-example.org && docker stop mysql-example.org && mkdir -p /opt/ghost &&
     mv ${HOME}/example.org/{content,mysql} /opt/ghost && rm -r ${HOME}/example.org`);
   // A "next" container without our folder in /home/ghost, so with its uploads in a volume of its own.
