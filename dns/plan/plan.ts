@@ -21,6 +21,7 @@ import { preconditionsRule } from "../rules/preconditions.ts";
 import { combine, type Outcome, type Planning, type Rule, type Under } from "../rules/rule.ts";
 import { siteRule } from "../rules/site.ts";
 import { heloSpf, spfRule } from "../rules/spf.ts";
+import { tablesRule } from "../rules/tables.ts";
 import { tlsRptRule } from "../rules/tls-rpt.ts";
 import { CurrentDns } from "./current.ts";
 import { type Hold, Holds } from "./holds.ts";
@@ -83,6 +84,7 @@ function rulesFor(domain: DomainSettings): Rule[] {
     incomingRule,
     tlsRptRule,
     siteRule,
+    tablesRule,
   ];
 }
 

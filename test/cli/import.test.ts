@@ -201,7 +201,7 @@ test("a missing key is reported, and a damaged one refused", async () => {
   const { domains, said } = await convert([entry("example.com")], { keys: [] });
   expect([domains[0].dkim.existing, said]).toEqual([undefined, expect.stringContaining("gets a new key")]);
   const damaged = convert([entry("example.com")], { keys: [["example.com", KEY.slice(0, 300)]] });
-  await expect(damaged).rejects.toThrow("is not an unlocked RSA private key");
+  await expect(damaged).rejects.toThrow("is not a whole private key");
 });
 
 test("a key that is not the published one is an error, until its name is taken over", async () => {
