@@ -1,5 +1,6 @@
-// The policy file of RFC 8461.
+// The policy file of RFC 8461, and the record that announces it.
 import { createHash } from "node:crypto";
+import { fieldGrammar } from "./tags.ts";
 
 export type MtaStsMode = "testing" | "enforce" | "none";
 
@@ -34,14 +35,26 @@ export function policyRecord(policy: string, serial = 0): string {
   return `v=STSv1; id=${digest}${serial > 0 ? `n${serial}` : ""}`;
 }
 
-const OUR_ID = /^v=STSv1; id=[0-9a-f]{20}(?:n(\d{1,9}))?$/;
+/** The TXT record at _mta-sts.DOMAIN (§3.1). */
+export const MTA_STS = fieldGrammar("STSv1", "id", (id) =>
+  /^[a-z0-9]{1,32}$/i.test(id) ? undefined : "has an id that is not 1 to 32 letters and digits",
+);
 
-export const hasOurForm = (record = ""): boolean => OUR_ID.test(record);
+/** All that the record tells a sender. Empty if it is not valid. */
+export const idIn = (record = ""): string =>
+  MTA_STS.flawIn(record) ? "" : (/;[ \t]*id=(\w+)/.exec(record)?.[1] ?? "");
+
+const OUR_ID = /^([0-9a-f]{20})(?:n(\d{1,9}))?$/;
+
+export const hasOurForm = (record?: string): boolean => OUR_ID.test(idIn(record));
 
 /** Zero for a first policy, and for a record that is not ours. */
-export const serialOf = (record = ""): number => Number(OUR_ID.exec(record)?.[1] ?? 0);
+export const serialOf = (record?: string): number => Number(OUR_ID.exec(idIn(record))?.[2] ?? 0);
 
-export const withoutSerial = (record: string): string => (hasOurForm(record) ? record.replace(/n\d+$/, "") : record);
+export function withoutSerial(record: string): string {
+  const digest = OUR_ID.exec(idIn(record))?.[1];
+  return digest === undefined ? record : `v=STSv1; id=${digest}`;
+}
 
 export const announces = (record: string | undefined, policy: string): boolean =>
   withoutSerial(record ?? "") === policyRecord(policy);

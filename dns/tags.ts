@@ -1,17 +1,42 @@
 // The "name=value; name=value" lists that DKIM, DMARC, MTA-STS and TLS-RPT records are made of.
 
-const partsOf = (record: string): string[] =>
+export type Tag = [name: string, value: string];
+
+/** A kind of record of which a name may have only one. */
+export interface Grammar {
+  /** The value of its `v` tag. */
+  version: string;
+  /** Readers pick it from among the name's TXT values. */
+  isRecord(value: string): boolean;
+  /** Somebody meant it as such a record, whatever readers make of it. */
+  isMeant(value: string): boolean;
+  /** Why readers do not act on it as it is written: "has no id". */
+  flawIn(value: string): string | undefined;
+  /** What its writer most likely meant. It may still have a flaw. */
+  mend(value: string): string;
+}
+
+export const partsOf = (record: string): string[] =>
   record
     .split(";")
     .map((part) => part.trim())
     .filter((part) => part !== "");
 
-const nameOf = (part: string): string => (part.split("=", 1)[0] ?? "").trim().toLowerCase();
+const nameOf = (part: string): string => (part.split("=", 1)[0] ?? "").trim();
 
-export function tag(record: string | undefined, name: string): string | undefined {
-  const part = partsOf(record ?? "").find((candidate) => nameOf(candidate) === name);
-  return part?.slice(part.indexOf("=") + 1).trim();
+/** With the names as they are written. What has no "=" is no tag. */
+export function tagsOf(record: string): Tag[] {
+  const parts = partsOf(record).filter((part) => part.includes("="));
+  return parts.map((part) => [nameOf(part), part.slice(part.indexOf("=") + 1).trim()]);
 }
+
+/** The first tag of that name, in any case. */
+export function tag(record: string | undefined, name: string): string | undefined {
+  return tagsOf(record ?? "").find(([candidate]) => candidate.toLowerCase() === name)?.[1];
+}
+
+export const repeatedIn = (names: readonly string[]): string | undefined =>
+  names.find((name, index) => names.indexOf(name) < index);
 
 /** Sets tags and leaves the others as they are. A record that needs no change is returned untouched. */
 export function withTags(record: string, changes: Record<string, string | undefined>): string {
@@ -19,7 +44,7 @@ export function withTags(record: string, changes: Record<string, string | undefi
   let changed = false;
   for (const [name, value] of Object.entries(changes)) {
     if (value === undefined || tag(record, name)?.toLowerCase() === value.toLowerCase()) continue;
-    const index = parts.findIndex((part) => nameOf(part) === name);
+    const index = parts.findIndex((part) => nameOf(part).toLowerCase() === name);
     if (index >= 0) parts[index] = `${name}=${value}`;
     // RFC 7489 §6.4: readers of that age want the policy second.
     else parts.splice(name === "p" ? 1 : parts.length, 0, `${name}=${value}`);
@@ -28,9 +53,60 @@ export function withTags(record: string, changes: Record<string, string | undefi
   return changed ? parts.join("; ") : record;
 }
 
+export function withoutTags(record: string, names: readonly string[]): string {
+  const parts = partsOf(record);
+  const rest = parts.filter((part) => !names.includes(nameOf(part).toLowerCase()));
+  return rest.length < parts.length ? rest.join("; ") : record;
+}
+
 export function hasVersion(version: string): (record: string) => boolean {
   const pattern = new RegExp(String.raw`^v\s*=\s*${version}\s*(;|$)`, "i");
   return (record) => pattern.test(record);
 }
 
-export const mailtoList = (addresses: readonly string[]): string => addresses.map((to) => `mailto:${to}`).join(",");
+/** Undoes the usual slips: pasted quotes and backslashes, the wrong case or order, a lost semicolon, a tag given twice. */
+export function tidy(record: string, version: string): string {
+  const separated = record
+    .replace(/"\s+"|["“”\\]|^\s*'|'\s*$/g, "")
+    .replace(/(?:^|[\s,:]+)([a-z]+\s*=)/gi, ";$1")
+    .replace(/\s+/g, " ");
+  const tags = tagsOf(separated).map(([name, value]): Tag => [name.toLowerCase(), value]);
+  const firsts = [...Map.groupBy([["v", version], ...tags], ([name]) => name).values()].flatMap((same) =>
+    same.slice(0, 1),
+  );
+  return firsts.map(([name, value]) => `${name}=${value}`).join("; ");
+}
+
+const FIELD = /^[a-z0-9][\w.-]{0,31}=[\x21-\x3a\x3c\x3e-\x7e]+$/i;
+
+/**
+ * MTA-STS (RFC 8461 §3.1) and TLS-RPT (RFC 8460 §3) share a grammar that is stricter than DMARC's. Case matters, white
+ * space may only stand beside a semicolon, and one bad field spoils the whole.
+ * @param required The one field that the record must have.
+ * @param flawInValue What is wrong with that field's value.
+ */
+export function fieldGrammar(
+  version: string,
+  required: string,
+  flawInValue: (value: string) => string | undefined,
+): Grammar {
+  const start = new RegExp(String.raw`^v=${version}[ \t]*;`);
+  const attempt = new RegExp(String.raw`(^|v\s*=\s*)${version.replace(/v1$/, "")}`, "i");
+
+  function flawIn(record: string): string | undefined {
+    if (!start.test(record)) return `does not start with exactly v=${version};`;
+    const fields = record.split(/[ \t]*;[ \t]*/).slice(1);
+    if (fields.at(-1) === "") fields.pop();
+    const main = fields.find((field) => field.startsWith(`${required}=`));
+    if (main === undefined) return `has no ${required}=`;
+    const bad = fields.find((field) => field !== main && !FIELD.test(field));
+    return bad === undefined ? flawInValue(main.slice(required.length + 1)) : `has the malformed field "${bad}"`;
+  }
+
+  function mend(record: string): string {
+    const parts = partsOf(tidy(record, version));
+    return parts.filter((part) => nameOf(part) === required || FIELD.test(part)).join("; ");
+  }
+
+  return { version, isRecord: (value) => start.test(value), isMeant: (value) => attempt.test(value), flawIn, mend };
+}

@@ -11,6 +11,7 @@ import {
   formatPolicy,
   hasOurForm,
   isEnforced,
+  MTA_STS,
   type MtaStsMode,
   policyHost,
   readPolicy,
@@ -20,7 +21,6 @@ import { type Hold, isOpen, waitingFor } from "../plan/holds.ts";
 import { type Announcement, type Succession, succeed } from "../plan/policies.ts";
 import { isAutomatic } from "../providers/registry.ts";
 import { type Finding, minus, note, sameValues, transient, type Waiting, warning } from "../record.ts";
-import { hasVersion } from "../tags.ts";
 import { addressSets, addressTask, oldAddresses, pointAt } from "./addresses.ts";
 import { readPolicyRecord } from "./policy-record.ts";
 import { combine, type DesiredSet, type Outcome, type Planning } from "./rule.ts";
@@ -38,7 +38,6 @@ const MODES: MtaStsMode[] = ["none", "testing", "enforce"];
 const USUAL_MAX_AGE_DAYS = 7;
 
 const isWeaker = (mode: MtaStsMode, than: MtaStsMode): boolean => MODES.indexOf(mode) < MODES.indexOf(than);
-const isPolicyRecord = hasVersion("STSv1");
 const idName = (domain: string): string => `_mta-sts.${domain}`;
 
 /** A policy that leaves out a real MX host makes senders refuse to deliver there. */
@@ -61,7 +60,8 @@ async function readAnnouncement(domain: string, planning: Planning): Promise<Ann
   const [name, host] = [idName(domain), policyHost(domain)];
   const [idAt, hostAt] = await Promise.all([dns.locateHeld(name, "TXT"), dns.locateHeld(host, "A")]);
   const [id, site] = await Promise.all([dns.read(name, "TXT", idAt), dns.read(host, "A", hostAt)]);
-  const record = id.served.find(isPolicyRecord);
+  // Some senders forgive a flaw, so a record that has one may have led them to a policy too.
+  const record = id.served.find(MTA_STS.isRecord) ?? id.served.find(MTA_STS.isMeant);
   return {
     domain,
     record,
@@ -113,7 +113,7 @@ function waitForPolicyHost(domain: string, elsewhere: Hold[], planning: Planning
 
 function idSet(domain: string, record: string, mtaStsMode: MtaStsMode): DesiredSet {
   const set = { name: idName(domain), type: "TXT", purpose: "mta-sts" } as const;
-  return { ...set, values: [record], replaces: isPolicyRecord, permitted: true, pastedOver: [], mtaStsMode };
+  return { ...set, values: [record], replaces: MTA_STS.isRecord, permitted: true, pastedOver: [], mtaStsMode };
 }
 
 /** @param hosts Every MX host that a sender may find. */
@@ -121,14 +121,15 @@ export async function planPolicy(domain: DomainSettings, hosts: string[], planni
   const { dns } = planning;
   const { mode: stated, maxAgeDays } = domain.mtaSts;
   const isAskedFor = stated === "testing" || stated === "enforce";
+  const mayMend = isAskedFor || claimedMode(domain.name, planning) !== undefined;
   const [record, site, found] = await Promise.all([
-    readPolicyRecord(dns, idName(domain.name), "STSv1", isAskedFor),
+    readPolicyRecord(dns, idName(domain.name), MTA_STS, { isStated: isAskedFor, mayMend, setting: "mtaSts.mode" }),
     dns.read(policyHost(domain.name), "A"),
     readAnnouncement(domain.name, planning),
   ]);
   // What senders hold is not forgotten while the record is being mended.
   const earlierHolds = planning.holds.before("policy", domain.name);
-  if (record.obstacle) return { findings: [record.obstacle], holds: earlierHolds };
+  if (record.obstacle) return { ...record.obstacle, holds: earlierHolds, isTheirs: !mayMend };
 
   const server = firstHost(planning.hosts);
   const isServedHere = site.served.includes(server.ipv4);
@@ -137,15 +138,15 @@ export async function planPolicy(domain: DomainSettings, hosts: string[], planni
   const recognised = MODES.find((mode) => announces(record.inForce, formatPolicy(mode, hosts, maxAgeDays)));
   const earlier = claimedMode(domain.name, planning) ?? (isServedElsewhere ? undefined : recognised);
 
-  const isTheirs = earlier === undefined && record.inForce !== undefined;
+  const isTheirs = earlier === undefined && (record.inForce ?? record.flawed) !== undefined;
   const hasMovedAway = stated === undefined && record.withoutOurs !== undefined && isServedElsewhere;
   if ((isTheirs && !isAskedFor) || hasMovedAway) {
-    const message = `${domain.name} keeps its own MTA-STS set-up (${quoted([record.inForce ?? ""])}).`;
+    const message = `${domain.name} keeps its own MTA-STS set-up (${quoted([record.inForce ?? record.flawed ?? ""])}).`;
     const fix = "Set mtaSts.mode to testing or enforce to serve the policy from this host.";
     return { findings: [note(message, fix)], isTheirs: true };
   }
 
-  const findings: Finding[] = [];
+  const findings = [...record.findings];
   let mode = stated ?? earlier ?? "testing";
   const reason = whyUnlistable(hosts);
   if (mode !== "none" && reason) {

@@ -1,5 +1,8 @@
 import { refusesMail } from "../mx.ts";
-import { mailtoList, withTags } from "../tags.ts";
+import { sameValues } from "../record.ts";
+import { mailtoList } from "../report-uris.ts";
+import { withTags } from "../tags.ts";
+import { TLS_RPT, tlsReportsGoTo } from "../tls-rpt.ts";
 import { plannedMx } from "./mx.ts";
 import { readPolicyRecord } from "./policy-record.ts";
 import type { Rule } from "./rule.ts";
@@ -10,13 +13,18 @@ export const tlsRptRule: Rule = async (domain, planning) => {
 
   const name = `_smtp._tls.${domain.name}`;
   const rua = domain.tlsRpt.reportTo?.length ? mailtoList(domain.tlsRpt.reportTo) : undefined;
-  const { withoutOurs, replaces, obstacle } = await readPolicyRecord(dns, name, "TLSRPTv1", rua !== undefined);
-  if (obstacle) return { findings: [obstacle] };
+  const intent = { isStated: rua !== undefined, mayMend: rua !== undefined, setting: "tlsRpt.reportTo" };
+  const { withoutOurs, replaces, findings, obstacle } = await readPolicyRecord(dns, name, TLS_RPT, intent);
+  if (obstacle) return obstacle;
 
-  const fresh = withTags(`v=TLSRPTv1; rua=${mailtoList([settings.contact])}`, { rua });
-  const value = withTags(withoutOurs ?? fresh, { rua });
+  const fresh = `v=TLSRPTv1; rua=${rua ?? mailtoList([settings.contact])}`;
+  const base = withoutOurs ?? fresh;
+  const edited = withTags(base, { rua });
+  const isAlike = (record: string): boolean => sameValues(tlsReportsGoTo(record), tlsReportsGoTo(edited));
+  const value = [base, edited].find((record) => !TLS_RPT.flawIn(record) && isAlike(record)) ?? fresh;
   const pastedOver = value === fresh ? [] : undefined;
   return {
     desired: [{ name, type: "TXT", purpose: "tls-rpt", values: [value], replaces, permitted: true, pastedOver }],
+    findings,
   };
 };

@@ -70,7 +70,7 @@ describe("DMARC", () => {
     const consents = async (records, reportTo) =>
       (await planFor(records, { dmarc: { reportTo } })).records.filter(({ purpose }) => purpose === "dmarc-consent");
     expect(await consents({}, "d@example.net")).toMatchObject([
-      { name: "example.com._report._dmarc.example.net", values: ["v=DMARC1"], zone: "example.net", action: "add" },
+      { name: "example.com._report._dmarc.example.net", values: ["v=DMARC1;"], zone: "example.net", action: "add" },
     ]);
     expect(await consents({}, "d@reports.example.com")).toEqual([]);
     expect(await consents({ "*._report._dmarc.example.net TXT": "v=DMARC1;" }, "d@example.net")).toEqual([]);

@@ -67,7 +67,7 @@ function deployed(ipv4: string, { without = "" } = {}): string[] {
     ...owners.filter((line) => !isEdited(line)),
     ...common,
     `mailstead.example.com 300 TXT "v=spf1 ${ours} -all"`,
-    'example.org._report._dmarc.example.com 300 TXT "v=DMARC1"',
+    'example.org._report._dmarc.example.com 300 TXT "v=DMARC1;"',
   ].sort();
 }
 
