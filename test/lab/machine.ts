@@ -54,8 +54,11 @@ export async function ensureRoot(): Promise<void> {
   await runInForeground(["sudo", ...preserve, "env", ...settings, ...command]);
 }
 
-export async function installMissingPrograms(progress: Progress): Promise<void> {
-  const missing = Object.entries(PACKAGE_OF_PROGRAM)
+export async function installMissingPrograms(
+  progress: Progress,
+  packageOfProgram: Record<string, string> = PACKAGE_OF_PROGRAM,
+): Promise<void> {
+  const missing = Object.entries(packageOfProgram)
     .filter(([program]) => !isInstalled(program))
     .map(([, name]) => name);
   // Ubuntu does not come with Debian's keys.

@@ -35,7 +35,13 @@ export function ghostLayer(version: string, progress: Progress): Promise<string>
   return cachedRoot("ghost", [version, GHOST_NODE], progress, GHOST_SCRIPT);
 }
 
-async function cachedRoot(name: string, recipe: string[], progress: Progress, script = BUILD_SCRIPT): Promise<string> {
+/** Runs `script` with the folder to fill and the recipe, unless that folder is in the cache. */
+export async function cachedRoot(
+  name: string,
+  recipe: string[],
+  progress: Progress,
+  script = BUILD_SCRIPT,
+): Promise<string> {
   const digest = createHash("sha256").update(fs.readFileSync(script)).update(recipe.join("\n")).digest("hex");
   const target = path.join(ROOTS, `${name}-${digest.slice(0, 12)}`);
   if (fs.existsSync(target)) return target;

@@ -1,6 +1,7 @@
 // `npm run test:mail` and `npm run test:lab`: fills the caches where progress can be seen, then runs the tests as root.
 // Usage: run-tests.ts mail|lab [VITEST ARGS]
 import path from "node:path";
+import { obtainMoto } from "./dns-hosts/moto.ts";
 import { runInForeground } from "./foreground.ts";
 import { fillImageCache } from "./images/images.ts";
 import { fillCaches } from "./lab.ts";
@@ -13,8 +14,8 @@ await ensureRoot();
 
 try {
   await installMissingPrograms(console.error);
-  const forScenarios = project === "lab" ? [obtainCli(console.error), fillImageCache(console.error)] : [];
-  await Promise.all([fillCaches([12, 13], console.error), ...forScenarios]);
+  const forScenarios = project === "lab" ? [obtainCli, fillImageCache, obtainMoto] : [];
+  await Promise.all([fillCaches([12, 13], console.error), ...forScenarios.map((obtain) => obtain(console.error))]);
 } catch (error) {
   console.error((error as Error).message);
   process.exit(1);
