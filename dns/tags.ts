@@ -59,11 +59,6 @@ export function withoutTags(record: string, names: readonly string[]): string {
   return rest.length < parts.length ? rest.join("; ") : record;
 }
 
-export function hasVersion(version: string): (record: string) => boolean {
-  const pattern = new RegExp(String.raw`^v\s*=\s*${version}\s*(;|$)`, "i");
-  return (record) => pattern.test(record);
-}
-
 /** Undoes the usual slips: pasted quotes and backslashes, the wrong case or order, a lost semicolon, a tag given twice. */
 export function tidy(record: string, version: string): string {
   const separated = record
@@ -91,10 +86,10 @@ export function fieldGrammar(
   flawInValue: (value: string) => string | undefined,
 ): Grammar {
   const start = new RegExp(String.raw`^v=${version}[ \t]*;`);
-  const attempt = new RegExp(String.raw`(^|v\s*=\s*)${version.replace(/v1$/, "")}`, "i");
+  const attempt = new RegExp(String.raw`v\s*=\s*${version.replace(/v1$/, "")}|^${version}`, "i");
 
   function flawIn(record: string): string | undefined {
-    if (!start.test(record)) return `does not start with exactly v=${version};`;
+    if (!start.test(record)) return `does not start with exactly "v=${version};"`;
     const fields = record.split(/[ \t]*;[ \t]*/).slice(1);
     if (fields.at(-1) === "") fields.pop();
     const main = fields.find((field) => field.startsWith(`${required}=`));

@@ -1,11 +1,10 @@
 // The MTA-STS policy that a domain has before the stack serves one.
 import { fetchPolicy, parsePolicy, validateMx } from "mailauth/lib/mta-sts.js";
 import { printable } from "../../config/printable.ts";
-import { type MtaStsMode, policyHost } from "../../dns/mta-sts.ts";
+import { MTA_STS, type MtaStsMode, policyHost } from "../../dns/mta-sts.ts";
 import { mxHosts } from "../../dns/mx.ts";
 import { type Finding, type RecordType, warning } from "../../dns/record.ts";
 import type { Resolver } from "../../dns/resolver/resolver.ts";
-import { hasVersion } from "../../dns/tags.ts";
 
 export interface OldPolicy {
   isAnnounced: boolean;
@@ -39,7 +38,7 @@ export async function readOldPolicy(domain: string, resolver: Resolver, written 
     resolver.query(policyHost(domain), "A"),
     resolver.query(domain, "MX"),
   ]);
-  const isAnnounced = record.values.some(hasVersion("STSv1"));
+  const isAnnounced = record.values.some(MTA_STS.isMeant);
   const live = isAnnounced ? await served(domain, resolver) : undefined;
   const policy = live ?? parsed(written);
   const found = { isAnnounced, addresses: site.values };

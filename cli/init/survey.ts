@@ -2,11 +2,12 @@
 import { isWithin } from "../../config/names.ts";
 import { printable } from "../../config/printable.ts";
 import { isRegistered } from "../../config/sites.ts";
+import { DMARC } from "../../dns/dmarc/record.ts";
 import { mxHosts, refusesMail } from "../../dns/mx.ts";
 import type { Resolver } from "../../dns/resolver/resolver.ts";
 import { findZone } from "../../dns/resolver/zones.ts";
 import { isSpf } from "../../dns/spf/record.ts";
-import { hasVersion, tag } from "../../dns/tags.ts";
+import { tag } from "../../dns/tags.ts";
 
 export interface Provider {
   name: string;
@@ -79,7 +80,7 @@ export async function surveyDomain(domain: string, resolver: Resolver): Promise<
     refusesMail: refusesMail(mxValues),
     web,
     spf,
-    dmarc: dmarc.find(hasVersion("DMARC1")),
+    dmarc: dmarc.find(DMARC.isRecord),
     provider: provider && { ...provider, hasMx: hasMx(provider), isInSpf: isInSpf(provider), hasDkim },
   };
 }

@@ -2,12 +2,11 @@
 import { fetchPolicy, parsePolicy, validateMx } from "mailauth/lib/mta-sts.js";
 import { spf } from "mailauth/lib/spf/index.js";
 import { printable } from "../../config/printable.ts";
-import { policyHost } from "../mta-sts.ts";
+import { MTA_STS, policyHost } from "../mta-sts.ts";
 import { mxHosts } from "../mx.ts";
 import { type DomainPlan, type PtrRecord, type RecordType, sameValues } from "../record.ts";
 import { reverseName } from "../resolver/ptr.ts";
 import type { Resolver } from "../resolver/resolver.ts";
-import { hasVersion } from "../tags.ts";
 import { doubtful, failed, ok, type Verdict } from "./verdict.ts";
 
 const FETCH_TIMEOUT_MS = 10_000;
@@ -42,9 +41,10 @@ export async function checkMtaSts(
   resolver: Resolver,
 ): Promise<Verdict | undefined> {
   const [announced, mx] = await Promise.all([resolver.query(`_mta-sts.${name}`, "TXT"), resolver.query(name, "MX")]);
-  if (!mtaStsPolicy && !announced.values.some(hasVersion("STSv1"))) return undefined;
+  if (!mtaStsPolicy && !announced.values.some(MTA_STS.isRecord)) return undefined;
 
-  const options = { resolver: likeNode(resolver), timeout: FETCH_TIMEOUT_MS };
+  // Unless it is strict, mailauth forgives what RFC 8461 does not: the wrong case, media type or status.
+  const options = { resolver: likeNode(resolver), timeout: FETCH_TIMEOUT_MS, strict: true };
   const policy = await fetchPolicy(name, options).catch((failure: Error) => failure);
   if (!policy || policy instanceof Error) {
     const message = `It cannot be fetched from ${policyHost(name)}: ${printable(policy ? policy.message.trim() : "no address")}.`;

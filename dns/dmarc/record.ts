@@ -69,7 +69,7 @@ export const severity = (record: string): number =>
 const isRecord = (value: string): boolean => /^[vV][ \t]*=[ \t]*DMARC1[ \t]*(;|$)/.test(value);
 
 function flawIn(record: string): string | undefined {
-  if (!isRecord(record)) return "does not start with exactly v=DMARC1;";
+  if (!isRecord(record)) return 'does not start with exactly "v=DMARC1;"';
   // RFC 6376 §3.2 makes the whole list invalid. Receivers that forgive it differ on which one counts.
   const repeated = repeatedIn(tagsOf(record).map(([name]) => name.toLowerCase()));
   if (repeated !== undefined) return `has the tag ${repeated} twice`;
@@ -89,7 +89,7 @@ function mend(record: string): string {
 export const DMARC: Grammar = {
   version: "DMARC1",
   isRecord,
-  isMeant: (value) => /(^|v\s*=\s*)dmarc|(^|[;\s"])p\s*=\s*(none|quarantine|reject)\b/i.test(value),
+  isMeant: (value) => /v\s*=\s*dmarc|^dmarc1\b|(^|[;\s"])p\s*=\s*(none|quarantine|reject)\b/i.test(value),
   flawIn,
   mend,
 };

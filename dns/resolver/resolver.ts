@@ -5,7 +5,7 @@ import { ExplainedError } from "../../config/messages.ts";
 import { printable } from "../../config/printable.ts";
 import { type NameServer, parseNameServer } from "../../config/schema/settings.ts";
 import type { RecordType } from "../record.ts";
-import { bareName, fromRrdata } from "../rrdata.ts";
+import { bareName, fromRrdata, quoteTxt } from "../rrdata.ts";
 import { ask, type Reply } from "./transport.ts";
 
 export interface Answer {
@@ -30,12 +30,16 @@ export class DnsFailure extends ExplainedError {
   }
 }
 
+/** Every server has said that it does not answer for that name. */
+export class DnsRefusal extends DnsFailure {}
+
 export const DNS_FAILURE_FIX =
   "Try again. If it lasts, check that name's DNS servers and DNSSEC, or set mailstead:resolvers.";
 
 const ROUNDS = 2;
 const MAX_ALIASES = 8;
 const MAX_IN_FLIGHT = 32;
+const REFERRAL = "it does not resolve that name";
 
 function valueIn(record: ResourceRecord): string {
   switch (record.type) {
@@ -44,7 +48,15 @@ function valueIn(record: ResourceRecord): string {
     case "MX":
       return `${record.data.preference ?? 0} ${bareName(record.data.exchange)}`;
     case "CAA":
-      return `${record.data.flags ?? 0} ${record.data.tag.toLowerCase()} "${record.data.value}"`;
+      return `${record.data.flags ?? 0} ${record.data.tag.toLowerCase()} ${quoteTxt(record.data.value)}`;
+    case "TLSA": {
+      const { usage, selector, matchingType, certificate } = record.data;
+      return `${usage} ${selector} ${matchingType} ${certificate.toString("hex")}`;
+    }
+    case "DS": {
+      const { keyTag, algorithm, digestType, digest } = record.data;
+      return `${keyTag} ${algorithm} ${digestType} ${digest.toString("hex")}`;
+    }
     case "SOA":
       return bareName(record.data.mname);
     default:
@@ -59,7 +71,7 @@ function whyUseless(reply: Reply): string | undefined {
   // RFC 2308 §2.2: name servers with no SOA beside them mean "ask over there", not "there is none".
   const types = (reply.authorities ?? []).map((record) => record.type);
   if (types.includes("SOA") || reply.flag_aa) return undefined;
-  return types.includes("NS") || !reply.flag_ra ? "it does not resolve that name" : undefined;
+  return types.includes("NS") || !reply.flag_ra ? REFERRAL : undefined;
 }
 
 export const serverLabel = ({ address, port }: NameServer): string =>
@@ -73,13 +85,16 @@ export async function queryServers(
   timeoutMs = 2500,
 ): Promise<Answer> {
   const reasons = new Set<string>();
+  let isRefused = servers.length > 0;
   for (const server of Array.from({ length: ROUNDS }, () => servers).flat()) {
     const reply = await ask(server, name, type, timeoutMs).catch((failure: Error) => failure);
     const reason = reply instanceof Error ? reply.message : whyUseless(reply);
     if (reason === undefined) return readReply(reply as Reply, name, type);
+    isRefused &&= reason === "REFUSED" || reason === REFERRAL;
     reasons.add(`${serverLabel(server)}: ${reason}`);
   }
-  throw new DnsFailure(name, type, [...reasons].join("; ") || "no server to ask");
+  const Failure = isRefused ? DnsRefusal : DnsFailure;
+  throw new Failure(name, type, [...reasons].join("; ") || "no server to ask");
 }
 
 function readReply(reply: Reply, name: string, type: RecordType): Answer {

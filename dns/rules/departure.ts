@@ -1,18 +1,15 @@
 // What stays of a domain that no longer sends from here, whether it is still in the config or not.
 import type { DomainSettings } from "../../config/schema/domain.ts";
+import { DMARC, severity } from "../dmarc/record.ts";
 import { isOpen, waitingFor } from "../plan/holds.ts";
 import type { Claim } from "../plan/ledger.ts";
 import { isAutomatic } from "../providers/registry.ts";
 import { warning } from "../record.ts";
 import { DnsFailure } from "../resolver/resolver.ts";
-import { hasVersion, tag } from "../tags.ts";
 import { planIncoming } from "./mx.ts";
 import { combine, type Outcome, type Planning } from "./rule.ts";
 
-function severity(values: readonly string[]): number {
-  const policy = tag(values.find(hasVersion("DMARC1")), "p")?.toLowerCase() ?? "";
-  return ["quarantine", "reject"].indexOf(policy);
-}
+const severityOf = (values: readonly string[]): number => severity(values.find(DMARC.isRecord) ?? "");
 
 /** Mail that is on its way passes DMARC by these. */
 const provesMail = (claim: Claim): boolean =>
@@ -27,7 +24,7 @@ async function keepProofs(domain: string, { dns, holds }: Planning): Promise<Out
 
   const location = await dns.locateHeld(name, "TXT");
   const { served, withoutOurs, cacheSeconds: seconds } = await dns.read(name, "TXT", location);
-  const uses = severity(served) > severity(withoutOurs) ? [{ value: "", seconds }] : [];
+  const uses = severityOf(served) > severityOf(withoutOurs) ? [{ value: "", seconds }] : [];
   const endsWithRun = isAutomatic(location);
   const held = holds.track(
     "dmarc",

@@ -1,13 +1,13 @@
 // A domain's DMARC record starts from the policy that it has without us: its owner's record, else the one that it
 // inherits, else p=none. Only what the settings state is changed, so nothing is weakened unasked.
 import { quoted } from "../../config/messages.ts";
-import { isWithin, sendsMail } from "../../config/names.ts";
+import { sendsMail } from "../../config/names.ts";
 import type { DomainSettings } from "../../config/schema/domain.ts";
 import { DMARC, ignoredParts, isPartial, isSameDmarc, severity, strictness, weakerTags } from "../dmarc/record.ts";
 import { inheritedBy, type Published, type RecordAt } from "../dmarc/tree-walk.ts";
 import { type Finding, minus, note, transient, warning } from "../record.ts";
 import { mailtoList } from "../report-uris.ts";
-import { organizationalDomain } from "../resolver/zones.ts";
+import { isPublicSuffixOf, readAtPublicSuffix } from "../resolver/public-suffix.ts";
 import { tag, withoutTags, withTags } from "../tags.ts";
 import { planConsent } from "./dmarc-consent.ts";
 import { type PolicyRecord, readPolicyRecord } from "./policy-record.ts";
@@ -54,8 +54,8 @@ async function fromWildcard(domain: string, { dns }: Planning): Promise<Publishe
 function liveRecords(domain: string, planning: Planning): RecordAt {
   const { dns } = planning;
   return async (name) => {
-    const isPublicSuffix = !isWithin(name, organizationalDomain(domain));
-    if (isPublicSuffix) return onlyRecord((await dns.resolver.query(`_dmarc.${name}`, "TXT")).values);
+    if (isPublicSuffixOf(name, domain))
+      return onlyRecord(await readAtPublicSuffix(dns.resolver, `_dmarc.${name}`, "TXT"));
     const { served } = await dns.read(`_dmarc.${name}`, "TXT");
     return served.length > 0 ? onlyRecord(served) : (await fromWildcard(name, planning))?.record;
   };
@@ -115,8 +115,7 @@ async function draft(domain: DomainSettings, planning: Planning): Promise<Draft>
   const base = withoutOurs ?? copy ?? newRecord(domain, planning);
   const edited = withTags(withEarlier(base, inForce, base === copy), tags);
   const whole = isStated || DMARC.flawIn(edited) ? withTags(edited, { p: tag(edited, "p") ?? "none" }) : edited;
-  // The owner's own spelling comes first, as a record that is all the owner's needs no claim.
-  const value = [withoutOurs, inForce].find((known) => known && !DMARC.flawIn(known) && isSameDmarc(known, whole));
+  const value = [inForce, withoutOurs].find((known) => known && !DMARC.flawIn(known) && isSameDmarc(known, whole));
   return { current, inherited, value: value ?? whole };
 }
 

@@ -129,7 +129,8 @@ export async function planPolicy(domain: DomainSettings, hosts: string[], planni
   ]);
   // What senders hold is not forgotten while the record is being mended.
   const earlierHolds = planning.holds.before("policy", domain.name);
-  if (record.obstacle) return { ...record.obstacle, holds: earlierHolds, isTheirs: !mayMend };
+  if (record.obstacle)
+    return { ...record.obstacle, holds: earlierHolds, isTheirs: record.flawed !== undefined && !mayMend };
 
   const server = firstHost(planning.hosts);
   const isServedHere = site.served.includes(server.ipv4);

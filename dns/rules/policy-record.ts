@@ -34,7 +34,7 @@ export interface Intent {
 }
 
 function describeFlaw(name: string, value: string, grammar: Grammar): string {
-  return `The record at ${name} ${grammar.flawIn(value)}, so it has no effect: ${quoted([value])}.`.replace(";,", ",");
+  return `The record at ${name} ${grammar.flawIn(value)}, so it has no effect: ${quoted([value])}.`;
 }
 
 function howToMend(value: string, grammar: Grammar): string {

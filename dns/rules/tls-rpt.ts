@@ -14,14 +14,13 @@ export const tlsRptRule: Rule = async (domain, planning) => {
   const name = `_smtp._tls.${domain.name}`;
   const rua = domain.tlsRpt.reportTo?.length ? mailtoList(domain.tlsRpt.reportTo) : undefined;
   const intent = { isStated: rua !== undefined, mayMend: rua !== undefined, setting: "tlsRpt.reportTo" };
-  const { withoutOurs, replaces, findings, obstacle } = await readPolicyRecord(dns, name, TLS_RPT, intent);
+  const { inForce, withoutOurs, replaces, findings, obstacle } = await readPolicyRecord(dns, name, TLS_RPT, intent);
   if (obstacle) return obstacle;
 
   const fresh = `v=TLSRPTv1; rua=${rua ?? mailtoList([settings.contact])}`;
-  const base = withoutOurs ?? fresh;
-  const edited = withTags(base, { rua });
+  const edited = withTags(withoutOurs ?? fresh, { rua });
   const isAlike = (record: string): boolean => sameValues(tlsReportsGoTo(record), tlsReportsGoTo(edited));
-  const value = [base, edited].find((record) => !TLS_RPT.flawIn(record) && isAlike(record)) ?? fresh;
+  const value = [inForce, edited].find((record) => record && !TLS_RPT.flawIn(record) && isAlike(record)) ?? fresh;
   const pastedOver = value === fresh ? [] : undefined;
   return {
     desired: [{ name, type: "TXT", purpose: "tls-rpt", values: [value], replaces, permitted: true, pastedOver }],

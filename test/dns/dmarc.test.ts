@@ -2,7 +2,11 @@
 import * as fc from "fast-check";
 import { dmarc } from "mailauth/lib/dmarc/index.js";
 import { describe, expect, test } from "vitest";
-import { planFor, World } from "./world.ts";
+import { planRecords } from "../../dns/plan/plan.ts";
+import { createResolver } from "../../dns/resolver/resolver.ts";
+import { settingsFor } from "../config/example.ts";
+import { answerFrom, serve } from "./name-server.ts";
+import { planFor, summary, World } from "./world.ts";
 
 const AT = "_dmarc.example.com TXT";
 const RUA = "rua=mailto:d@example.com";
@@ -243,4 +247,22 @@ describe("consent to reports", () => {
     expect((await planFor({}, news)).record(name)?.action).toBe("add");
     expect((await planFor({ [AT]: "v=DMARC1; p=none" }, news)).record(name)).toBeUndefined();
   });
+});
+
+test("a token that mentions DMARC is no attempt at a record", async () => {
+  expect((await planFor({ [AT]: "dmarc-verification=abc" })).record(AT)?.action).toBe("change");
+});
+
+test("name servers that have only the owner's zone are enough to plan from", async () => {
+  const REFUSED = 5;
+  const inZone = answerFrom(new World());
+  const server = await serve((question) =>
+    question.name.endsWith("example.com") ? inZone(question) : { flags: REFUSED },
+  );
+  const settings = settingsFor();
+  const { plan } = await planRecords(settings, {
+    ...new World().observed(settings),
+    resolver: createResolver([server]),
+  });
+  expect([summary(plan).said("error"), summary(plan).record(AT)?.action]).toEqual(["", "add"]);
 });

@@ -1,16 +1,20 @@
 // The MTA-STS and TLS-RPT records, which share a grammar.
+import { once } from "node:events";
+import http from "node:http";
+import https from "node:https";
 import * as fc from "fast-check";
 import { resolvePolicy } from "mailauth/lib/mta-sts.js";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { checkMtaSts } from "../../dns/check/receiver.ts";
 import { GOOGLE, planFor, World } from "./world.ts";
 
 describe("MTA-STS", () => {
   const ID = "_mta-sts.example.com TXT";
 
   test.each([
-    ["v=stsv1; id=1", "does not start with exactly v=STSv1"],
-    ["v = STSv1; id=1", "does not start with exactly v=STSv1"],
-    ["v=STSv1 id=1", "does not start with exactly v=STSv1"],
+    ["v=stsv1; id=1", "does not start with exactly"],
+    ["v = STSv1; id=1", "does not start with exactly"],
+    ["v=STSv1 id=1", "does not start with exactly"],
     ["v=STSv1; ID=1", "has no id="],
     ["v=STSv1; id=2026-03-01", "not 1 to 32 letters and digits"],
     [`v=STSv1; id=${"1".repeat(33)}`, "not 1 to 32 letters and digits"],
@@ -61,13 +65,42 @@ describe("MTA-STS", () => {
   });
 });
 
+describe("the owner's own MTA-STS policy", () => {
+  const POLICY = "version: STSv1\nmode: enforce\nmx: *.google.com\nmax_age: 86400\n";
+
+  test.each([
+    [POLICY, "text/plain; charset=utf-8", "ok"],
+    [POLICY, "text/html", "warning"],
+    [POLICY.replace("mode: enforce", "Mode: Enforce"), "text/plain", "warning"],
+    [POLICY.replace("86400", "1e5"), "text/plain", "warning"],
+    [POLICY.replace(".com", ".com."), "text/plain", "warning"],
+  ])("%j as %s is %s for `check`", async (body, type, verdict) => {
+    const server = http.createServer((_, response) => response.setHeader("content-type", type).end(body));
+    await once(server.listen(0, "127.0.0.1"), "listening");
+    const { port } = server.address();
+    const request = vi
+      .spyOn(https, "request")
+      .mockImplementation(({ path }, onResponse) =>
+        http.request({ host: "127.0.0.1", port, path, agent: false }, onResponse),
+      );
+    onTestFinished(() => {
+      request.mockRestore();
+      server.close();
+    });
+
+    const records = { "_mta-sts.example.com TXT": "v=STSv1; id=1", "mta-sts.example.com A": "127.0.0.1" };
+    const resolver = new World({ ...GOOGLE, ...records }).resolver();
+    expect(await checkMtaSts({ name: "example.com", mtaStsPolicy: null }, resolver)).toMatchObject({ verdict });
+  });
+});
+
 describe("TLS-RPT", () => {
   const NAME = "_smtp._tls.example.com TXT";
   const STATED = "v=TLSRPTv1; rua=mailto:t@example.com";
 
   test.each([
-    ["v=tlsrptv1; rua=mailto:a@example.com", "does not start with exactly v=TLSRPTv1"],
-    ["v=TLSRPTv1 rua=mailto:a@example.com", "does not start with exactly v=TLSRPTv1"],
+    ["v=tlsrptv1; rua=mailto:a@example.com", "does not start with exactly"],
+    ["v=TLSRPTv1 rua=mailto:a@example.com", "does not start with exactly"],
     ["v=TLSRPTv1;", "has no rua="],
     ["v=TLSRPTv1; RUA=mailto:t@example.com", "has no rua="],
     ["v=TLSRPTv1; rua=a@example.com", "which is no URI"],

@@ -9,10 +9,13 @@ import type { World } from "./world.ts";
 const SERVFAIL = 2;
 
 function dataFor(type: string, value: string) {
-  const [first = "", second, third] = value.split(" ");
+  const [first = "", second, ...rest] = value.split(" ");
+  const [one, two, three, bytes] = [...[first, second, rest[0]].map(Number), Buffer.from(rest[1] ?? "", "hex")];
+  if (type === "TLSA") return { usage: one, selector: two, matchingType: three, certificate: bytes };
+  if (type === "DS") return { keyTag: one, algorithm: two, digestType: three, digest: bytes };
   if (type === "TXT") return value.match(/.{1,200}/gs);
   if (type === "MX") return { preference: Number(first), exchange: second };
-  return type === "CAA" ? { flags: Number(first), tag: second, value: JSON.parse(third ?? "") } : value;
+  return type === "CAA" ? { flags: Number(first), tag: second, value: JSON.parse(rest.join(" ")) } : value;
 }
 
 export function answerFrom(world: World) {

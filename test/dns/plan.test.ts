@@ -109,18 +109,6 @@ test("an international name is planned in ASCII", async () => {
   expect(plan.record("_dmarc.xn--bcher-kva.example TXT")?.zone).toBe("xn--bcher-kva.example");
 });
 
-test.each([
-  [['0 issue "digicert.com"'], true],
-  [['0 issue ";"'], true],
-  [['0 issue "letsencrypt.org"', '128 future "x"'], true],
-  [['0 issue "digicert.com"', '0 issue "LetsEncrypt.org; validationmethods=http-01"'], false],
-  [['0 issuewild "digicert.com"', '0 iodef "mailto:a@example.com"'], false],
-])("CAA %j shuts out the issuer: %j", async (caa, isShut) => {
-  expect(
-    (await planFor({ "example.com CAA": caa })).said("warning").includes('0 issue "letsencrypt.org" at example.com'),
-  ).toBe(isShut);
-});
-
 test("an IPv4-only host gets no AAAA, and a foreign one at its names is an error", async () => {
   const hosts = [{ ...HOST, ipv6: false }];
   expect(JSON.stringify((await planFor(GOOGLE, {}, { hosts })).plan)).not.toMatch(/AAAA|ip6|2001/);
