@@ -15,6 +15,7 @@ import { ENCRYPTED } from "../../config/values.ts";
 import type { CurrentDns } from "../plan/current.ts";
 import { error, type Finding, transient, warning } from "../record.ts";
 import { DnsFailure } from "../resolver/resolver.ts";
+import { hasNetworkOf } from "../spf/meaning.ts";
 import { dkimName, holdsWholeKey, isRevoked, keyIn, recordForPrivateKey } from "./record.ts";
 import {
   advanceKeyring,
@@ -70,7 +71,7 @@ function formerKey(domain: string, { serial, selector }: Omit<ServerKey, "public
 /** Whether the domain's SPF record shows that a stack has sent for it from these hosts. */
 export async function listsOurHosts(domain: string, { dns, hosts }: Pick<Sources, "dns" | "hosts">): Promise<boolean> {
   const { served } = await dns.read(domain, "TXT");
-  return served.some((value) => hosts.some(({ ipv4 }) => value.includes(`ip4:${ipv4}`)));
+  return served.some((value) => hosts.some(({ ipv4 }) => hasNetworkOf(value, ipv4)));
 }
 
 /** The keys and revocations that DNS has under the key's selectors, unless the state holds the key for those. */

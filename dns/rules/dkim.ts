@@ -4,8 +4,12 @@ import { type Keyring, listsOurHosts, SERIALS_TO_TRY } from "../dkim/keyring.ts"
 import {
   asServed,
   dkimName,
+  flawInKeyRecord,
   holdsWholeKey,
+  isOnTrial,
   isRevoked,
+  keyIn,
+  mendKeyRecord,
   PENDING_DKIM,
   REVOKED_DKIM,
   recordForPrivateKey,
@@ -19,7 +23,7 @@ import {
   slotSelectors,
   variantsOf,
 } from "../dkim/rotation.ts";
-import { error, type Finding, note } from "../record.ts";
+import { error, type Finding, note, warning } from "../record.ts";
 import { combine, type DesiredSet, type Outcome, type Planning, type Rule } from "./rule.ts";
 
 async function planKeyRecord(
@@ -44,14 +48,27 @@ async function planKeyRecord(
       return { findings: [error(message, "Put it back until it has been rotated and revoked.")] };
     }
     const { privateKey } = dkim.existing;
-    if (privateKey !== ENCRYPTED) return { desired: [holding(recordForPrivateKey(privateKey))] };
+    if (privateKey !== ENCRYPTED) {
+      const record = recordForPrivateKey(privateKey);
+      // The owner's record of this very key is mended if verifiers pass over it.
+      const permitted = served.length > 0 && served.every((value) => keyIn(value) === keyIn(record));
+      return { desired: [{ ...holding(record), permitted }] };
+    }
   } else if (dkimRecords) {
     // A delegated selector comes round again, and the key that was revoked there may be an earlier stack's.
     const adopts = key.delegatedTo !== undefined && served.length > 0 && served.every(isRevoked);
     return { desired: [{ ...holding(dkimRecords.get(variant.id)), adopts }] };
   }
   // The key is in a secret or a state that was not read, so a whole key under our selector is taken to be ours.
-  return { desired: [{ ...holding(served.find(holdsWholeKey)), permitted: true }] };
+  const found = served.find(holdsWholeKey);
+  return { desired: [{ ...holding(found && mendKeyRecord(found)), permitted: true }] };
+}
+
+function trialFindings(sets: readonly DesiredSet[]): Finding[] {
+  const onTrial = sets.filter(({ values }) => values.some((value) => isOnTrial(value) && !isRevoked(value)));
+  return onTrial.map(({ name }) =>
+    warning(`The DKIM record at ${name} has t=y, so receivers may treat its mail as unsigned.`, "Delete that flag."),
+  );
 }
 
 /** The CNAMEs for every selector that the domain will use, and for any that it still does. */
@@ -94,7 +111,7 @@ async function awaitedKeyFindings(
 
   const name = dkimName(newest.selector, domain.name);
   const { served } = await dns.read(name, "TXT");
-  if (served.some(holdsWholeKey)) return [];
+  if (served.some((value) => holdsWholeKey(value) && !flawInKeyRecord(value))) return [];
   return [note(`${domain.name} signs with its old key until ${name} is in DNS.`, "Add that record when you can.")];
 }
 
@@ -108,6 +125,10 @@ export const dkimRule: Rule = async (domain, planning) => {
   const records = await Promise.all(
     ring.flatMap((key) => variantsOf(key).map((variant) => planKeyRecord(key, variant, domain, planning))),
   );
-  const findings = [...keyring.findings, ...(await awaitedKeyFindings(domain, ring, planning))];
+  const findings = [
+    ...keyring.findings,
+    ...trialFindings(combine(records).desired ?? []),
+    ...(await awaitedKeyFindings(domain, ring, planning)),
+  ];
   return combine([...records, { desired: delegations(domain, ring, planning.settings.prefix), findings }]);
 };

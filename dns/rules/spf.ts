@@ -11,8 +11,10 @@ import { addressesOf, type HostAddresses } from "../../config/hosts.ts";
 import { quoted } from "../../config/messages.ts";
 import type { DomainSettings } from "../../config/schema/domain.ts";
 import { mxHosts } from "../mx.ts";
-import { error, type Finding, note, transient, warning } from "../record.ts";
+import { isAutomatic } from "../providers/registry.ts";
+import { error, type Finding, minus, note, transient, warning } from "../record.ts";
 import { MAX_LOOKUPS, MAX_VOID_LOOKUPS, spfCost } from "../spf/lookups.ts";
+import { spfMeaning } from "../spf/meaning.ts";
 import { mergeSpf } from "../spf/merge.ts";
 import { allTerm, formatSpf, isSpf, liveRedirect, parseSpf } from "../spf/record.ts";
 import { relayIncludes } from "./relays.ts";
@@ -22,8 +24,9 @@ import { formerSenders, recordBeforePaste } from "./senders.ts";
 const ENDINGS = { softfail: "~all", fail: "-all" };
 const STATE_IT = "or state the record with spf.terms";
 
-/** Meant as SPF, though receivers pass over it: it starts with a quote or a space, or has a tab in it. */
-const isSpoiltSpf = (value: string): boolean => !isSpf(value) && /^[\s"'\\“”]*v=spf1(\s|$)/i.test(value);
+/** Meant as SPF, though receivers pass over it, as it does not start with the version and a space (§4.5). */
+const isSpoiltSpf = (value: string): boolean =>
+  !isSpf(value) && /(^|[\s"'“”])v\s*[=:-]?\s*spf(1(?!\d)|\s)|^spf1\s/i.test(value);
 const meantAsSpf = (value: string): boolean => isSpf(value) || isSpoiltSpf(value);
 
 function whyUnusable(name: string, values: readonly string[]): Finding | undefined {
@@ -35,8 +38,9 @@ function whyUnusable(name: string, values: readonly string[]): Finding | undefin
   }
   if (record === undefined) {
     const spoilt = values.filter(isSpoiltSpf);
-    const message = `The SPF record of ${name} has quotes or stray spaces in it, so receivers ignore it: ${quoted(spoilt)}.`;
-    return spoilt.length > 0 ? error(message, `Enter it again without them, ${STATE_IT}.`) : undefined;
+    const message = `The SPF record of ${name} has quotes or stray spaces, or a slip in its v=spf1, so receivers ignore it: ${quoted(spoilt)}.`;
+    const fix = `Enter it again, starting with v=spf1 and one space, ${STATE_IT}.`;
+    return spoilt.length > 0 ? error(message, fix) : undefined;
   }
   const { invalid } = parseSpf(record);
   const message = `The SPF record of ${name} is invalid at ${quoted(invalid)}, so no sender passes: ${quoted(records)}.`;
@@ -129,14 +133,24 @@ function endingFindings(
   return findings;
 }
 
+/** Ours go first in case a later term fails. If none does, a record that has them elsewhere gives the same results. */
+async function needsNoPaste(name: string, inForce: string, merged: string, planning: Planning): Promise<boolean> {
+  if (inForce === merged || parseSpf(inForce).invalid.length > 0) return false;
+  const [now, afterwards] = [inForce, merged].map((record) => spfMeaning(record, { lookupsSucceed: true }));
+  if (now !== afterwards || isAutomatic(await planning.dns.locate(name))) return false;
+  const { exact } = await spfCost(planning.dns.resolver, name, inForce);
+  return exact && (await costFindings(name, inForce, planning)).length === 0;
+}
+
 async function planSpf(request: SpfRequest, planning: Planning): Promise<Outcome> {
   const { name, addresses, includes, terms } = request;
   const { dns, hosts } = planning;
   const [txt, mx] = await Promise.all([dns.read(name, "TXT"), dns.read(name, "MX")]);
   const ownersValues = txt.alias ? txt.served : txt.withoutOurs;
+  const strays = terms ? [] : txt.served.filter(isSpoiltSpf);
   // Stated terms replace whatever is there, however broken.
   if (!terms) {
-    const unusable = whyUnusable(name, txt.served) ?? whyUnusable(name, ownersValues);
+    const unusable = whyUnusable(name, txt.served) ?? whyUnusable(name, minus(ownersValues, strays));
     if (unusable) return { findings: [unusable] };
   }
 
@@ -149,8 +163,18 @@ async function planSpf(request: SpfRequest, planning: Planning): Promise<Outcome
   };
   const base = terms ? formatSpf("v=spf1", terms) : existing.record;
   const ending = chooseEnding(request, existing);
-  const { value, edit } = mergeSpf(base ?? "v=spf1", addresses, ending, includes);
-  const findings = [...(await costFindings(name, value, planning)), ...endingFindings(request, existing, base, value)];
+  const { value: merged, edit } = mergeSpf(base ?? "v=spf1", addresses, ending, includes);
+  const value = inForce !== undefined && (await needsNoPaste(name, inForce, merged, planning)) ? inForce : merged;
+  const findings = [
+    ...(await costFindings(name, value, planning)),
+    ...endingFindings(request, existing, base, value),
+    ...strays.map((stray) =>
+      warning(
+        `Receivers ignore ${quoted([stray])} at ${name}.`,
+        "Move the senders that you need into the SPF record, and delete it.",
+      ),
+    ),
+  ];
 
   // A record that we made or replaced whole has no earlier ending to go back to.
   const isWhollyOurs = terms !== undefined || base === undefined;

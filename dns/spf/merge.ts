@@ -81,6 +81,7 @@ export function unmergeSpf(value: string, { addresses, includes = [], ending }: 
   };
 
   for (const term of ours) if (term) replace(term.text);
-  if (ending && allTerm(record)?.text === ending.set) replace(ending.set, ending.was);
+  const all = allTerm(record)?.text;
+  if (ending && all?.toLowerCase() === ending.set.toLowerCase()) replace(all, ending.was);
   return words.join(" ");
 }

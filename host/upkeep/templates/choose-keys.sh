@@ -18,9 +18,22 @@ name_servers() {
   return 1
 }
 
+# Whether verifiers would take the key $2 from the tags $1, which have no white space (RFC 6376 §3.6.1).
+is_usable() {
+  local tags=";${1%;};" type=rsa
+  local list='^;([a-zA-Z][a-zA-Z0-9_]*=[^;\\]*;)+$' sha256=';h=([^;]*:)?sha256[:;]' email=';s=([^;]*:)?(email|[*])[:;]'
+  ((${#2} > 44)) || type=ed25519
+  [[ $tags =~ $list && ! $tags =~ \;[VHKPST]= && $tags == *";p=$2;"* ]] &&
+    [[ -z $(tr ';' '\n' <<<"${1%;}" | cut -d= -f1 | sort | uniq -d) ]] &&
+    [[ $tags != *";v="* || $tags == ";v=DKIM1;"* ]] &&
+    [[ ${tags,,} == *";k=$type;"* || ($type == rsa && $tags != *";k="*) ]] &&
+    [[ $tags != *";h="* || ${tags,,} =~ $sha256 ]] &&
+    [[ $tags != *";s="* || ${tags,,} =~ $email ]]
+}
+
 # Whether every server has the key $2, and nothing else, at the name $1. $3 counts the CNAMEs followed.
 is_published() {
-  local servers server records target tags
+  local servers server records target
   ((${3-0} < 5)) && servers=$(name_servers "$1") || return 1
   for server in $servers; do
     records=$(dig +norecurse +noall +answer +time=3 +tries=2 "@$server" "$1." TXT | awk -v name="$1." 'tolower($1) == name')
@@ -31,8 +44,7 @@ is_published() {
       continue
     fi
     # A quote that was pasted into the value is escaped here, and its backslash spoils the match.
-    tags=$(tr -d '" \t' <<<"${records#*\"}")
-    [[ $tags != *\\* && $tags =~ ^(v=DKIM1|[kp]=) && ";$tags;" == *";p=$2;"* ]] || return 1
+    is_usable "$(tr -d '" \t' <<<"${records#*\"}")" "$2" || return 1
   done
 }
 
