@@ -62,14 +62,17 @@ export function withoutTags(record: string, names: readonly string[]): string {
 /** Undoes the usual slips: pasted quotes and backslashes, the wrong case or order, a lost semicolon, a tag given twice. */
 export function tidy(record: string, version: string): string {
   const separated = record
-    .replace(/"\s+"|["“”\\]|^\s*'|'\s*$/g, "")
-    .replace(/(?:^|[\s,:]+)([a-z]+\s*=)/gi, ";$1")
+    .replace(/"\s+"|["“”\\\p{Format}]|^\s*'|'\s*$/gu, "")
+    .replace(/;\s*(?=mailto:)/gi, ",")
+    .replace(/(?:^|[\s,]+|(?<!mailto):)([a-z]+\s*=)/gi, ";$1")
     .replace(/\s+/g, " ");
-  const tags = tagsOf(separated).map(([name, value]): Tag => [name.toLowerCase(), value]);
-  const firsts = [...Map.groupBy([["v", version], ...tags], ([name]) => name).values()].flatMap((same) =>
-    same.slice(0, 1),
-  );
-  return firsts.map(([name, value]) => `${name}=${value}`).join("; ");
+  const tags: Tag[] = [["v", version], ...tagsOf(separated)];
+  const parts = [...Map.groupBy(tags, ([name]) => name.toLowerCase())].map(([name, same]) => {
+    const values = same.map(([, value]) => value);
+    // No report address is lost.
+    return `${name}=${name === "rua" || name === "ruf" ? values.join(",") : values[0]}`;
+  });
+  return parts.join("; ");
 }
 
 const FIELD = /^[a-z0-9][\w.-]{0,31}=[\x21-\x3a\x3c\x3e-\x7e]+$/i;

@@ -61,8 +61,9 @@ const listIn = (record: string, name: string): string[] | undefined =>
 export function flawInKeyRecord(record: string): string | undefined {
   const tags = tagsOf(record);
   const names = tags.map(([name]) => name);
-  const bad = partsOf(record).find((part) => !/^[a-z]\w*\s*=[\x21-\x7e\s]*$/i.test(part));
-  if (bad !== undefined || /(^|;)\s*;/.test(record)) return "is not a list of name=value tags";
+  if (/[^ -~\t\r\n]/.test(record)) return "has a character that is not plain ASCII";
+  if (partsOf(record).some((part) => !/^[a-z]\w*\s*=/i.test(part)) || /(^|;)\s*;/.test(record))
+    return "is not a list of name=value tags";
   // A tag in upper case is another tag, which some verifiers read all the same.
   if (names.some((name) => /^[VHKPST]$/.test(name))) return "has a tag's name in upper case";
   if (repeatedIn(names)) return `has the tag ${repeatedIn(names)} twice`;

@@ -70,6 +70,7 @@ const isRecord = (value: string): boolean => /^[vV][ \t]*=[ \t]*DMARC1[ \t]*(;|$
 
 function flawIn(record: string): string | undefined {
   if (!isRecord(record)) return 'does not start with exactly "v=DMARC1;"';
+  if (/[^\S \t]|\p{Format}/u.test(record)) return "has an invisible character, such as a no-break space";
   // RFC 6376 §3.2 makes the whole list invalid. Receivers that forgive it differ on which one counts.
   const repeated = repeatedIn(tagsOf(record).map(([name]) => name.toLowerCase()));
   if (repeated !== undefined) return `has the tag ${repeated} twice`;
@@ -99,7 +100,7 @@ export function ignoredParts(record: string): string[] {
   const untagged = partsOf(record).filter((part) => !part.includes("="));
   const malformed = tagsOf(record).flatMap(([written, value]) => {
     const name = written.toLowerCase();
-    if (OPTIONS[name]?.pattern.test(value.toLowerCase()) === false) return [`${written}=${value}`];
+    if (Object.hasOwn(OPTIONS, name) && option(record, name) !== value.toLowerCase()) return [`${written}=${value}`];
     if (name !== "rua" && name !== "ruf") return [];
     const isUsable = (uri: string): boolean => isUri(uri) && (!/^mailto:/i.test(uri) || mailboxIn(uri) !== undefined);
     return entriesIn(value).flatMap((entry) => (isUsable(withoutSize(entry)) ? [] : `${written}=${entry}`));

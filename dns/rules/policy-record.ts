@@ -1,6 +1,6 @@
 // DMARC, MTA-STS and TLS-RPT each allow one record at a name of their own.
 //
-// A record with a flaw does nothing today, and mending it would put in force whatever it says. So it is mended only if
+// A record with a flaw does nothing by its RFC, and mending it would put in force whatever it says. So it is mended only if
 // the settings say what is to be in force. Otherwise it is reported, and nothing is put beside it.
 
 import { quoted } from "../../config/messages.ts";
@@ -34,7 +34,7 @@ export interface Intent {
 }
 
 function describeFlaw(name: string, value: string, grammar: Grammar): string {
-  return `The record at ${name} ${grammar.flawIn(value)}, so it has no effect: ${quoted([value])}.`;
+  return `The record at ${name} ${grammar.flawIn(value)}, so receivers may discard it: ${quoted([value])}.`;
 }
 
 function howToMend(value: string, grammar: Grammar): string {
@@ -65,7 +65,10 @@ export async function readPolicyRecord(
     withoutOurs: ownersValid ?? (ownersFlawed && grammar.mend(ownersFlawed)),
     replaces: (value) => isMeant(value) && !strays.includes(value),
     findings: strays.map((value) =>
-      warning(describeFlaw(name, value, grammar), `Delete it. The one in force is ${quoted([inForce ?? ""])}.`),
+      warning(
+        describeFlaw(name, value, grammar),
+        `The one in force is ${quoted([inForce ?? ""])}. Give that what you need of this one, then delete this one.`,
+      ),
     ),
   };
 
@@ -91,7 +94,7 @@ export async function readPolicyRecord(
     };
   }
   const advice = owners.length === 1 ? `${fix}, or set ${setting}.` : `${fix}, and delete the other attempts there.`;
-  if (dns.claimsOn(name, "TXT").length === 0) return stop(level(message, advice));
-  // The stack has run with this record, and goes on running.
+  if (dns.claimsUnder(dns.domainOf(name)?.name ?? name).length === 0) return stop(level(message, advice));
+  // A stack that runs already is not held up by a record that has no effect.
   return { ...read, obstacle: { findings: [warning(message, advice)], kept: [{ name, type: "TXT" }] } };
 }

@@ -36,6 +36,14 @@ describe("a record that receivers do not act on", () => {
     [`v=DMARC1; p=reject ${RUA}`, "which is no policy", `v=DMARC1; p=reject; ${RUA}`],
     ["v=DMARC1; p=reject; sp=rejected", "sp=rejected, which is no policy", "v=DMARC1; p=reject"],
     ["v=DMARC1; p=reject; np=", "np=, which is no policy", "v=DMARC1; p=reject"],
+    [`v=DMARC1; p=reject; ${RUA}; rua=e@example.com`, "rua twice", `v=DMARC1; p=reject; ${RUA},mailto:e@example.com`],
+    [
+      `v=dmarc1; p=reject; ${RUA}; mailto:e=f@example.com`,
+      "does not start",
+      `v=DMARC1; p=reject; ${RUA},mailto:e=f@example.com`,
+    ],
+    ["v=DMARC1;\u00a0p=reject", "an invisible character", "v=DMARC1; p=reject"],
+    ["v=DMARC1; p=reject; \u200bsp=none", "an invisible character", "v=DMARC1; p=reject; sp=none"],
     ["v=DMARC1; p=none; p=none", "the tag p twice", "v=DMARC1; p=reject"],
     [`v=DMARC1; sp=reject; ${RUA}`, "has no p tag", `v=DMARC1; p=reject; sp=reject; ${RUA}`],
   ];
@@ -65,12 +73,20 @@ describe("a record that receivers do not act on", () => {
   test("beside a valid one it is no second record", async () => {
     const plan = await planFor({ [AT]: ["v=dmarc1; p=none", "v=DMARC1; p=reject"] }, { dmarc: { policy: "reject" } });
     expect([plan.record(AT)?.action, plan.said("error")]).toEqual(["keep", ""]);
-    expect(plan.said("warning")).toContain('Delete it. The one in force is "v=DMARC1; p=reject"');
+    expect(plan.said("warning")).toContain('The one in force is "v=DMARC1; p=reject"');
   });
 
   test("behind a CNAME it is reported with the target", async () => {
     const plan = await planFor({ "_dmarc.example.com CNAME": "c.test", "c.test TXT": "v=dmarc1; p=reject" });
-    expect(plan.said("warning")).toMatch(/no effect.* at c\.test/);
+    expect(plan.said("warning")).toMatch(/may discard it.* at c\.test/);
+  });
+
+  test("one that turns up under a running stack stops no run", async () => {
+    const world = new World({ [AT]: `v=DMARC1; p=reject; ${RUA}` });
+    const domains = [{ name: "example.com", dmarc: { reportTo: "d@example.com" } }];
+    await world.upAndPaste(domains);
+    const plan = await world.set({ [AT]: `v=dmarc1; p=reject; ${RUA}` }).up(domains);
+    expect([plan.said("error"), plan.said("warning")]).toEqual(["", expect.stringContaining("may discard it")]);
   });
 
   test("one that the stack has edited stops no run, and is not put in force unasked", async () => {
@@ -81,7 +97,7 @@ describe("a record that receivers do not act on", () => {
     for (const _run of [1, 2]) {
       const plan = await world.upAndPaste([{ name: "example.com", dmarc: { reportTo: "r@example.com" } }]);
       expect(plan.values(AT)).toEqual([edited]);
-      expect(plan.said("warning")).toContain("has no effect");
+      expect(plan.said("warning")).toContain("may discard it");
     }
   });
 
@@ -102,7 +118,7 @@ describe("a record that receivers do not act on", () => {
 
   test("a policy is kept without a warning only if mailauth applies it", async () => {
     const start = fc.constantFrom("v=DMARC1", "v=DMARC1", "V = DMARC1", "v=dmarc1", "v=DMARC2", "v=DMARC1.");
-    const rest = fc.subarray(["sp=none", "sp=NONE ", "np=never", "adkim=s", RUA, "x=y", "p=none", "pct=100"]);
+    const rest = fc.subarray(["sp=none", "sp=NONE ", "np=never", "adkim=s", RUA, "constructor=y", "p=none", "pct=100"]);
     const policy = fc.constantFrom("p=reject", "p = Reject", "p=reject.", "p:reject");
     const separator = fc.constantFrom("; ", ";", " ;\t", " ", ", ");
     const records = fc.tuple(start, policy, rest, separator).map(([v, p, tags, by]) => [v, p, ...tags].join(by));

@@ -55,6 +55,14 @@ test.each(SPELLINGS)("%s verifies mail: %s", async (spelling, verifies) => {
   expect(serverTakes(record)).toBe(verifies);
 });
 
+// mailauth takes out all of Unicode's white space. RFC 6376 §3.2 allows only that of ASCII.
+test("a no-break space spoils the record", async () => {
+  const record = DKIM.replace("; p", ";\u00a0p");
+  const world = new World();
+  await world.upAndPaste();
+  expect([(await world.set({ [AT]: record }).up()).values(AT), serverTakes(record)]).toEqual([[DKIM], false]);
+});
+
 describe("the record of a key that the owner brings", () => {
   const { publicKey, privateKey } = generateKeyPairSync("rsa", { modulusLength: 1024 });
   const [usual, bare] = ["spki", "pkcs1"].map((type) => publicKey.export({ type, format: "der" }).toString("base64"));
