@@ -3,12 +3,12 @@ import { ExplainedError } from "../config/messages.ts";
 import { textChecklist } from "../dns/checklist/text.ts";
 import { errorsOf } from "../dns/findings.ts";
 import { waitsBeforeDestroy } from "../dns/plan/destroy.ts";
+import { describeTimeLeft, describeWaiting } from "../dns/plan/waiting.ts";
 import { DNS_REFRESH_TARGETS } from "../dns/providers/registry.ts";
 import { runPulumi } from "./pulumi.ts";
-import { loadStack, planStack } from "./stack.ts";
-import { loadLeftToDo, loadResources, othersIn } from "./state.ts";
+import { loadLeftToDo, loadStack, planStack } from "./stack.ts";
+import { loadResources, othersIn } from "./state.ts";
 import { confirm, type StackOptions, stackCommand } from "./usage.ts";
-import { describeTimeLeft, describeWaiting } from "./waiting.ts";
 
 function question(others: readonly string[]): string {
   const rest =

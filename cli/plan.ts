@@ -1,19 +1,16 @@
 import type { Command } from "commander";
-import { printable } from "../config/printable.ts";
 import { remarksOn } from "../dns/checklist/entries.ts";
 import { errorsOf } from "../dns/findings.ts";
-import { type DomainPlan, minus, type PlannedRecord } from "../dns/record.ts";
+import { markedValues } from "../dns/plan/differences.ts";
+import type { DomainPlan, PlannedRecord } from "../dns/record.ts";
 import { loadStack, planStack } from "./stack.ts";
 import { configOption, jsonOption, printJson, type StackOptions, stackCommand } from "./usage.ts";
 
-function recordLines({ action, type, name, values, current }: PlannedRecord): string[] {
-  const marked = [
-    ...minus(current, values).map((value) => `- ${value}`),
-    ...values.map((value) => `${current.includes(value) ? " " : "+"} ${value}`),
-  ];
+function recordLines(record: PlannedRecord): string[] {
+  const { action, type, name } = record;
   return [
     `  ${action.padEnd(6)} ${type.padEnd(5)} ${name}`,
-    ...marked.map((line) => `${" ".repeat(13)}${printable(line)}`),
+    ...markedValues(record).map(({ mark, value }) => `${" ".repeat(13)}${mark} ${value}`),
   ];
 }
 

@@ -1,11 +1,11 @@
 // A stack's config as Pulumi decrypts it. Outside an operation, Pulumi masks nothing for us.
 import { readFileSync } from "node:fs";
-import YAML from "yaml";
 import { ExplainedError } from "../config/messages.ts";
 import { ConfigError } from "../config/problems.ts";
 import type { Settings } from "../config/schema/settings.ts";
 import { textsIn } from "../config/secrecy.ts";
 import { parsePulumiConfig } from "../config/stack-config.ts";
+import { parseLoosely } from "../config/stack-file.ts";
 import { askPulumi } from "./pulumi.ts";
 
 /** By key. A block is `secret` if anything in it is. */
@@ -23,7 +23,7 @@ export async function loadConfig(stack?: string): Promise<StackConfig> {
 
 function plainTextsIn(file: string): Set<string> {
   try {
-    return new Set(textsIn(YAML.parse(readFileSync(file, "utf8"), { schema: "failsafe", logLevel: "error" })));
+    return new Set(textsIn(parseLoosely(readFileSync(file, "utf8"))));
   } catch {
     return new Set();
   }

@@ -12,6 +12,7 @@ import { planRecords } from "../dns/plan/plan.ts";
 import { error, type Plan } from "../dns/record.ts";
 import { createResolver, type Resolver } from "../dns/resolver/resolver.ts";
 import { addressesBySsh, historiesBySsh } from "../stack/addresses.ts";
+import { lastLeftToDo } from "../stack/report/deployed.ts";
 import { type StackState, stateFrom } from "../stack/state.ts";
 import { askPulumi } from "./pulumi.ts";
 import { loadConfig, settingsIn } from "./stack-config.ts";
@@ -51,6 +52,15 @@ export async function loadSettings({ stack, config }: StackOptions): Promise<Set
 export async function loadState(stack?: string, flags?: readonly string[]): Promise<StackState> {
   const resources = await loadResources(stack, flags);
   return stateFrom(resources, componentNameIn(resources));
+}
+
+/** What the last `up` left to the owner. */
+export async function loadLeftToDo(stack?: string): Promise<Plan> {
+  const left = lastLeftToDo(await loadState(stack));
+  if (left) return left;
+  throw new ExplainedError(
+    "The state does not say what is left to do in DNS. The program must create a Mailstead of this version.",
+  );
 }
 
 /** @param flags For `pulumi stack export`. */

@@ -1,11 +1,7 @@
 // What the command line reads from a stack's state.
-import { ExplainedError } from "../config/messages.ts";
-import type { Plan } from "../dns/record.ts";
 import { type ExportedResource, resourcesInExport, unreadableState } from "../stack/checkpoint.ts";
-import { argumentsName, LEFT_TO_DO, STASH, type StoredResource } from "../stack/state.ts";
+import { argumentsName, MAILSTEAD, STASH, type StoredResource } from "../stack/state.ts";
 import { askPulumi } from "./pulumi.ts";
-
-const MAILSTEAD = "mailstead:index:Mailstead";
 
 const nameOf = ({ urn }: StoredResource): string => urn.slice(urn.lastIndexOf("::") + 2);
 
@@ -36,14 +32,4 @@ export async function deployedArguments(stack?: string): Promise<Record<string, 
   if (typeof plaintext !== "string") throw unreadableState("the program's arguments have an unknown form");
   // The export holds a secret as JSON, and this one is JSON itself.
   return JSON.parse(JSON.parse(plaintext));
-}
-
-/** What the last `up` left to the owner. */
-export async function loadLeftToDo(stack?: string): Promise<Plan> {
-  const resources = await loadResources(stack);
-  const stored = resources.find(({ type }) => type === MAILSTEAD)?.outputs?.[LEFT_TO_DO];
-  if (typeof stored === "string") return JSON.parse(stored);
-  throw new ExplainedError(
-    "The state does not say what is left to do in DNS. The program must create a Mailstead of this version.",
-  );
 }

@@ -1,6 +1,5 @@
 // The run of `mailstead adopt`: it plans from a state that is filled in from the servers and from DNS.
 import { createPublicKey } from "node:crypto";
-import type * as pulumi from "@pulumi/pulumi";
 import { ExplainedError } from "../config/messages.ts";
 import { sendsMail } from "../config/names.ts";
 import type { Settings } from "../config/schema/settings.ts";
@@ -43,7 +42,7 @@ async function refuseToStrandMail(settings: Settings, { resolver, state, zones }
   );
 }
 
-async function withServersKeys(settings: Settings, observed: Observed, parent: pulumi.Resource): Promise<StackState> {
+async function withServersKeys(settings: Settings, observed: Observed): Promise<StackState> {
   const { state, resolver, zones, rotation } = observed;
   const servers = await Promise.all(settings.hosts.map(async (host) => ({ ...host, ...(await readKeys(host)) })));
   const found = servers.flatMap(({ dkim }) => dkim);
@@ -61,7 +60,7 @@ async function withServersKeys(settings: Settings, observed: Observed, parent: p
       const publicKeyPem = createPublicKey(privateKeyPem).export({ type: "spki", format: "pem" });
       stashes.set(adoptedName(id), { input: { publicKeyPem, privateKeyPem } });
       dkimRecords.set(id, recordForPrivateKey(privateKeyPem));
-      inform(`The key ${id} is adopted.`, parent);
+      inform(`The key ${id} is adopted.`);
     }
   }
   for (const { hostname, srsKey } of servers) {
@@ -70,15 +69,14 @@ async function withServersKeys(settings: Settings, observed: Observed, parent: p
   return { ...state, keys: [...keysOf.values()].flat(), stashes, dkimRecords };
 }
 
-export async function adopt(settings: Settings, observed: Observed, parent: pulumi.Resource): Promise<StackState> {
+export async function adopt(settings: Settings, observed: Observed): Promise<StackState> {
   if (!mayDropDomains()) {
     await refuseToDropDomains(settings, observed);
     await refuseToStrandMail(settings, observed);
   }
-  const state = await withServersKeys(settings, observed, parent);
+  const state = await withServersKeys(settings, observed);
   const claims = await adoptRecords(settings, { ...observed, state });
   const sets = claims.map(({ type, name }) => `${type} ${name}`);
-  if (sets.length > 0)
-    inform(["These records are adopted, and go when their domain does:", ...sets].join("\n  "), parent);
+  if (sets.length > 0) inform(["These records are adopted, and go when their domain does:", ...sets].join("\n  "));
   return { ...state, claims: [...state.claims, ...claims] };
 }

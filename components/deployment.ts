@@ -1,9 +1,6 @@
 // Observes, plans, and declares all of a Mailstead's parts.
 import * as pulumi from "@pulumi/pulumi";
-import { withoutDummies } from "../config/late-values.ts";
-import { ExplainedError } from "../config/messages.ts";
 import type { Settings } from "../config/schema/settings.ts";
-import { describeErrors, errorsOf, findingsOf } from "../dns/findings.ts";
 import { asDeployed, isStillListed } from "../dns/plan/outputs.ts";
 import { type Planned, planRecords } from "../dns/plan/plan.ts";
 import type { Plan } from "../dns/record.ts";
@@ -14,16 +11,22 @@ import { declareCloudZone } from "./dns/cloud-dns.ts";
 import { Domain, type DomainArgs } from "./domain.ts";
 import { deferredDependency } from "./engine/component.ts";
 import { type Resolved, unlessDummy } from "./engine/inputs.ts";
-import { inform, warn } from "./engine/messages.ts";
+import { reportEarlyFindings, reportRepairs } from "./findings.ts";
 import { Host, type HostArgs } from "./host.ts";
 import { markServers } from "./identity.ts";
 import { type Observation, observe } from "./observe.ts";
 
-const REMINDER = "Use `mailstead destroy`, as plain destroy leaves our addresses in SPF";
+const REMINDER = "remove-with-mailstead-destroy";
+const RELEASED_REMINDER = "Use `mailstead destroy`, as plain destroy leaves our addresses in SPF";
 
 export interface Deployment {
+  inputs: Resolved;
+  state: StackState;
+  planned: Planned;
+  /** As it stands after the run. */
   plan: pulumi.Output<Plan>;
-  isBrief: boolean;
+  /** Comes after all records and servers. */
+  appliedLedger: pulumi.Stash;
   hosts: Map<string, Host>;
   domains: Map<string, Domain>;
 }
@@ -38,9 +41,11 @@ export async function deploy(
   const written = inputs.written && new pulumi.Stash(argumentsName(name), { input: inputs.written }, { parent });
   const observed = await observe(inputs, state, parent);
   const planned = await planRecords(inputs.settings, observed);
-  report(planned.plan, parent);
+  reportEarlyFindings(planned.plan);
   await markServers(inputs.settings, observed, parent);
-  return declare(parent, name, inputs, observed, planned, written);
+  const deployment = declare(parent, name, inputs, observed, planned, written);
+  reportRepairs(deployment.hosts, observed.state);
+  return deployment;
 }
 
 function declare(
@@ -53,7 +58,12 @@ function declare(
 ): Deployment {
   // `pulumi destroy` runs no program and prints no outputs, but it lists each resource's name before it asks.
   if (inputs.settings.hosts.length > 0)
-    new pulumi.ComponentResource("mailstead:index:Reminder", REMINDER, {}, { parent });
+    new pulumi.ComponentResource(
+      "mailstead:index:Reminder",
+      REMINDER,
+      {},
+      { parent, aliases: [{ name: RELEASED_REMINDER }] },
+    );
 
   const [plannedLedger, appliedLedger] = ledgerNames(name);
   const ledger = ledgerToStore(planned.ledger, observed.state);
@@ -68,21 +78,20 @@ function declare(
   hostsDone.resolve(done);
 
   const afterHosts = domains.flatMap((domain) => domain.recordsAfterHosts);
-  new pulumi.Stash(appliedLedger, { input: ledger }, { parent, dependsOn: [...done, ...afterHosts] });
+  const applied = new pulumi.Stash(appliedLedger, { input: ledger }, { parent, dependsOn: [...done, ...afterHosts] });
   declareArrivals(inputs.settings, planned.ledger, { parent, dependsOn: [...done, ...afterHosts] });
 
   const domainsByName = new Map(domains.map((domain) => [domain.name, domain]));
   const plan = deployedPlan(planned.plan, domainsByName);
-  const isBrief = inputs.settings.outputs === "brief";
-  return { plan: inputs.hasDummies ? unlessDummy(plan) : plan, isBrief, hosts, domains: domainsByName };
-}
-
-function report(plan: Plan, parent: pulumi.Resource): void {
-  const errors = errorsOf(plan);
-  if (errors.length > 0) throw new ExplainedError(withoutDummies(describeErrors(errors)));
-  for (const { level, message, fix } of findingsOf(plan)) {
-    (level === "warning" ? warn : inform)(withoutDummies(`${message} ${fix}`), parent);
-  }
+  return {
+    inputs,
+    state: observed.state,
+    planned,
+    plan: inputs.hasDummies ? unlessDummy(plan) : plan,
+    appliedLedger: applied,
+    hosts,
+    domains: domainsByName,
+  };
 }
 
 /** One for each configured domain, and for each that has left the config while the stack still writes its records. */

@@ -18,7 +18,7 @@ export function confirmFirewall(trial: command.remote.Command, context: HostCont
   const saidBefore = state.commands.get(name)?.stdout ?? "";
   confirmation.stdout.apply((said = "") => {
     for (const [warning] of said.matchAll(/(?<=^warning: ).*/gm)) {
-      if (!saidBefore.includes(warning)) warn(warning, parent);
+      if (!saidBefore.includes(warning)) warn(warning);
     }
   });
   return confirmation;

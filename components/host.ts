@@ -33,6 +33,10 @@ export interface HostArgs {
   after: pulumi.Resource[];
 }
 
+interface DeclaredHost extends Pick<HostArgs, "host" | "facts" | "state"> {
+  releases: Release<pulumi.Output<string>>[];
+}
+
 /** One server: a release for each of its services, installed one after another. */
 export class Host extends pulumi.ComponentResource {
   /** The public addresses, as set or detected. */
@@ -42,25 +46,33 @@ export class Host extends pulumi.ComponentResource {
   readonly blogs: ReadonlyMap<string, GhostSite>;
   /** Done when the whole server is. */
   readonly lastRelease: pulumi.Resource;
+  // A program may export a host, and Pulumi then prints each field that is not private.
+  readonly #declared: DeclaredHost;
 
   constructor(name: string, args: HostArgs, opts?: pulumi.ComponentResourceOptions) {
     super("mailstead:index:Host", name, {}, opts);
     const { host, settings, facts, state } = args;
     const context = { parent: this, host, drift: driftOf(facts, state), state };
-    const { blogs, done } = deployServices(context, args);
+    const { blogs, releases, done } = deployServices(context, args);
 
     this.ipv4 = unlessDummy(facts.addresses.ipv4);
     this.ipv6 = unlessDummy(facts.addresses.ipv6);
     this.blogs = blogs;
+    this.#declared = { host, facts, state, releases };
     this.lastRelease = retireOthers(servicesOn(host, settings), facts.installed?.keys() ?? [], context, done);
     this.registerOutputs({});
+  }
+
+  /** @internal For the run's report. */
+  declared(): DeclaredHost {
+    return this.#declared;
   }
 }
 
 function deployServices(
   context: HostContext,
   args: HostArgs,
-): { blogs: Map<string, GhostSite>; done: pulumi.Resource } {
+): { blogs: Map<string, GhostSite>; releases: DeclaredHost["releases"]; done: pulumi.Resource } {
   const { host, settings, facts, hosts, plan, keys } = args;
   const blogs = new Map<string, GhostSite>();
   const programPassword = (domain: string): pulumi.Output<string> => (blogs.get(domain) as GhostSite).mailPassword;
@@ -69,19 +81,21 @@ function deployServices(
   // Caddy must not lead visitors to a blog's new port before the trial shows that Ghost will be there.
   const caddyWaits = blogsOn(host.hostname, settings).some((blog) => changesPort(context, blog));
   const releases = releasesOn({ host, settings, addresses: facts.addresses, hosts, plan, keys, secrets });
+  const declared: DeclaredHost["releases"] = [];
   let after = args.after;
   for (const release of caddyWaits ? swapped(releases, CADDY.name) : releases) {
+    declared.push(release);
     const installed = deployRelease(release, context, after);
     const sites = release.service === DOCKER.name ? createBlogs(context, settings, installed, after) : [];
     for (const site of sites) blogs.set(site.domain, site);
     after = [release.service === FIREWALL.name ? confirmFirewall(installed, context) : installed];
     if (caddyWaits) after.push(...sites.map((site) => site.tried));
   }
-  if (blogs.size === 0) return { blogs, done: after[0] as pulumi.Resource };
+  if (blogs.size === 0) return { blogs, releases: declared, done: after[0] as pulumi.Resource };
 
   const dependsOn = [...after, ...Array.from(blogs.values(), (site) => site.running)];
   const done = new pulumi.Stash(`${host.hostname}-blogs`, { input: blogs.size }, { parent: context.parent, dependsOn });
-  return { blogs, done };
+  return { blogs, releases: declared, done };
 }
 
 /** The releases, with that of `service` one place later. */

@@ -11,6 +11,7 @@ import { formatMark, markHost } from "../host/mark.ts";
 import { ownerOf, ownershipOf, ServerTaken, STACK_ID, stackIdIn } from "../stack/ownership.ts";
 import type { StackState } from "../stack/state.ts";
 import { warn } from "./engine/messages.ts";
+import { stackName } from "./engine/run.ts";
 
 /** What was observed of a stack's servers and zones. */
 export interface Servers {
@@ -21,19 +22,13 @@ export interface Servers {
   facts: HostFacts[];
 }
 
-const stackName = (): string => [pulumi.getOrganization(), pulumi.getProject(), pulumi.getStack()].join("/");
-
 /** A stack that has no id gets one. */
 export function withStackId(state: StackState): StackState {
   if (stackIdIn(state) !== undefined) return state;
   return { ...state, stashes: new Map([...state.stashes, [STACK_ID, { input: randomUUID() }]]) };
 }
 
-export async function refuseOthersServers(
-  settings: Settings,
-  observed: Servers,
-  parent: pulumi.Resource,
-): Promise<void> {
+export async function refuseOthersServers(settings: Settings, observed: Servers): Promise<void> {
   const { state, resolver } = observed;
   const us = { id: stackIdIn(state) as string, name: stackName(), state, resolver, domains: settings.domains };
   for (const facts of observed.facts) {
@@ -41,7 +36,7 @@ export async function refuseOthersServers(
     if (ownership === "taken") throw new ServerTaken(facts, us.name);
     if (ownership === "ours") continue;
     const message = `${facts.addresses.hostname} was left by ${ownerOf(facts)}, and no DKIM key of that stack's works.`;
-    warn(`${message} \`up\` takes the server. To claim that stack's records too, run \`mailstead adopt\`.`, parent);
+    warn(`${message} \`up\` takes the server. To claim that stack's records too, run \`mailstead adopt\`.`);
   }
 }
 

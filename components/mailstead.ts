@@ -3,19 +3,20 @@ import { ExplainedError } from "../config/messages.ts";
 import { nodeProblem } from "../config/node-check.cjs";
 import { cleanDomain } from "../config/values.ts";
 import { textChecklist } from "../dns/checklist/text.ts";
-import { leftToDo } from "../dns/plan/outputs.ts";
 import type { Plan } from "../dns/record.ts";
-import { LEFT_TO_DO } from "../stack/state.ts";
+import { MAILSTEAD } from "../stack/state.ts";
 import type { MailsteadConfig } from "./arguments.ts";
 import type { Deployment } from "./deployment.ts";
 import type { Domain } from "./domain.ts";
 import { claimStack, LateComponent, registered } from "./engine/component.ts";
 import { type Arguments, ProgramInputs } from "./engine/inputs.ts";
+import { journal } from "./engine/journal.ts";
 import { shortenUncaughtErrors, stop } from "./engine/messages.ts";
 import { readState } from "./engine/state.ts";
 import type { GhostSite } from "./ghost/site.ts";
 import type { Host } from "./host.ts";
 import { type Transforms, transformationsOf } from "./transform.ts";
+import { Watched } from "./watched.ts";
 
 export interface MailsteadArgs extends MailsteadConfig {
   /**
@@ -42,7 +43,10 @@ async function observeAndDeploy(parent: Mailstead, name: string, inputs: Program
     await registered(parent);
     // The providers' SDKs are slow to load, so they load while the engine answers.
     const [state, { deploy }] = await Promise.all([readState(name), import("./deployment.ts")]);
-    return await deploy(parent, name, { ...resolved, settings }, state);
+    journal().gatherWarnings();
+    const deployment = await deploy(parent, name, { ...resolved, settings }, state);
+    journal().releaseWarnings();
+    return deployment;
   } catch (failure) {
     return stop(failure);
   }
@@ -57,6 +61,7 @@ export class Mailstead extends LateComponent {
   /** The same plan, as text for a person. */
   readonly dnsChecklist: pulumi.Output<string>;
   readonly #deployment: Promise<Deployment>;
+  readonly #watched: Watched;
 
   /** @param args The settings as in a stack file, or what `stackSettings()` read from one, or a mix of both. */
   constructor(
@@ -66,12 +71,14 @@ export class Mailstead extends LateComponent {
   ) {
     const { transform = {}, ...given } = args;
     const inputs = new ProgramInputs(given);
-    const transformations = [...transformationsOf(transform), inputs.hideDummies];
+    const watched = new Watched();
+    const transformations = [...transformationsOf(transform), inputs.hideDummies, watched.watch];
     requireFitNode();
     claimStack(name);
-    super("mailstead:index:Mailstead", name, {}, pulumi.mergeOptions(opts, { transformations }));
+    super(MAILSTEAD, name, {}, pulumi.mergeOptions(opts, { transformations }));
     shortenUncaughtErrors();
 
+    this.#watched = watched;
     this.#deployment = observeAndDeploy(this, name, inputs);
     this.plan = pulumi.output(this.#deployedPlan());
     this.dnsRecords = pulumi.output(this.#exportedPlan());
@@ -94,15 +101,17 @@ export class Mailstead extends LateComponent {
   }
 
   protected override async partsDeclared(): Promise<void> {
-    const { plan } = await this.#deployment;
-    // The command line reads this from the state, so that it depends on nothing that a program exports.
-    this.registerOutputs({ [LEFT_TO_DO]: plan.apply((deployed) => JSON.stringify(leftToDo(deployed))) });
+    const deployment = await this.#deployment;
+    const { conclude } = await import("./report.ts");
+    const outputs = conclude(deployment, this.#watched, isRestoring());
+    // The command line reads these from the state, so that it depends on nothing that a program exports.
+    this.registerOutputs(outputs.then((all) => ({ ...all, deployed: all.deployed && pulumi.secret(all.deployed) })));
   }
 
   async #exportedPlan(): Promise<pulumi.Output<Plan>> {
-    const { plan, isBrief } = await this.#deployment;
+    const { plan, inputs } = await this.#deployment;
     // Pulumi warns of an output that is undefined.
-    return isBrief ? pulumi.output(null as never) : plan;
+    return inputs.settings.outputs === "brief" ? pulumi.output(null as never) : plan;
   }
 
   async #deployedPlan(): Promise<pulumi.Output<Plan>> {

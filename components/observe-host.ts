@@ -52,7 +52,7 @@ export async function observeHost(
 
   if (holdsDummy({ ...host, ipv4: undefined, ipv6: undefined })) {
     const unseen = host.ipv6 === undefined ? " If it has an IPv6 address, `up` also publishes that." : "";
-    inform(`${host.hostname} was not inspected, as its SSH login is not known yet.${unseen}`, parent);
+    inform(`${host.hostname} was not inspected, as its SSH login is not known yet.${unseen}`);
     return uninspected(expectedAddresses(host, index, lastAddresses));
   }
   try {
@@ -64,7 +64,7 @@ export async function observeHost(
       throw new SshUnavailable(`${failure.message}\nTo preview without SSH, set the host's ipv4 and ipv6.`);
 
     const unseen = "This preview cannot show changes made on the server, held ports or a new address.";
-    warn(`${host.hostname} was not inspected. ${failure.message}\n${unseen}`, parent);
+    warn(`${host.hostname} was not inspected. ${failure.message}\n${unseen}`);
     return uninspected(addresses);
   }
 }

@@ -49,7 +49,7 @@ export async function observe(inputs: Resolved, stored: StackState, parent: pulu
   const ofServers = { facts, hosts: facts.map(({ addresses }) => addresses), servers: historiesOf(facts) };
   const observed = { ...ofServers, resolver, state, zones, rotation, now, isDeploying: true };
 
-  if (isAdopting()) return { ...observed, state: await adopt(settings, observed, parent) };
-  await refuseOthersServers(settings, observed, parent);
+  if (isAdopting()) return { ...observed, state: await adopt(settings, observed) };
+  await refuseOthersServers(settings, observed);
   return observed;
 }

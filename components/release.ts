@@ -22,7 +22,6 @@ import { bastionLogin } from "../host/ssh/session.ts";
 import { isRetired } from "../stack/drift.ts";
 import { stackIdIn } from "../stack/ownership.ts";
 import { manifestName, type StackState } from "../stack/state.ts";
-import { warn } from "./engine/messages.ts";
 
 export interface HostContext {
   parent: pulumi.Resource;
@@ -43,12 +42,7 @@ function connectionTo(host: HostSettings): command.types.input.remote.Connection
   return { ...connection(host), proxy: bastion && connection(bastion) };
 }
 
-function needsRepair(service: string, { parent, host, drift }: HostContext): boolean {
-  const lines = drift.get(service) ?? [];
-  if (lines.length === 0) return false;
-  warn([`${service} on ${host.hostname} needs repair, which up does:`, ...lines].join("\n  "), parent);
-  return true;
-}
+const needsRepair = (service: string, { drift }: HostContext): boolean => (drift.get(service) ?? []).length > 0;
 
 /** The command's input is one secret, so a preview shows nothing of it. This lists the files that change. */
 function recordManifest(release: Release<pulumi.Output<string>>, context: HostContext): number {

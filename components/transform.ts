@@ -23,7 +23,7 @@ export interface Transforms {
   container?: Transform<docker.ContainerArgs>;
 }
 
-const TYPES: Record<keyof Transforms, string> = {
+export const TYPES: Record<keyof Transforms, string> = {
   recordSet: "gcp:dns/recordSet:RecordSet",
   zone: "gcp:dns/managedZone:ManagedZone",
   key: "tls:index/privateKey:PrivateKey",

@@ -39,10 +39,12 @@ export function switchedOn(node: SchemaNode): SchemaNode {
   return node.anyOf?.at(-1) ?? node;
 }
 
+export function schemaBelow(node: SchemaNode | undefined, step: PropertyKey): SchemaNode | undefined {
+  const { items, properties, additionalProperties } = switchedOn(node ?? {});
+  if (typeof step === "number") return items;
+  return typeof additionalProperties === "object" ? additionalProperties : properties?.[String(step)];
+}
+
 export function schemaAt(path: Path): SchemaNode | undefined {
-  return path.reduce<SchemaNode | undefined>((node, step) => {
-    const { items, properties, additionalProperties } = switchedOn(node ?? {});
-    if (typeof step === "number") return items;
-    return typeof additionalProperties === "object" ? additionalProperties : properties?.[String(step)];
-  }, settingsSchema());
+  return path.reduce(schemaBelow, settingsSchema());
 }

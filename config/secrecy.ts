@@ -52,3 +52,31 @@ export function textsIn(value: unknown): string[] {
   if (typeof value === "object" && value !== null) return Object.values(value).flatMap(textsIn);
   return typeof value === "string" ? [value] : [];
 }
+
+/** The settings that the owner has made secrets, whatever the schema says of them. */
+export interface SecretSettings {
+  /** Each is a `placeOf`. Checking a value can respell it, so its text alone would not find it again. */
+  places: string[];
+  texts: string[];
+}
+
+/** A setting's path without its places in lists, which one value may stand in for. */
+export const placeOf = (path: readonly PropertyKey[]): string =>
+  path
+    .filter((step) => typeof step === "string")
+    .join(".")
+    .toLowerCase();
+
+export function secretsAmong(values: object, isSecret: (text: string) => boolean): SecretSettings {
+  const found: SecretSettings = { places: [], texts: [] };
+  function visit(value: unknown, path: PropertyKey[]): void {
+    if (typeof value === "string" && isSecret(value)) {
+      found.places.push(placeOf(path));
+      found.texts.push(value);
+    }
+    if (typeof value !== "object" || value === null) return;
+    for (const [key, entry] of Object.entries(value)) visit(entry, Array.isArray(value) ? path : [...path, key]);
+  }
+  visit(values, []);
+  return found;
+}

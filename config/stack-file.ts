@@ -4,7 +4,7 @@ import { buffer } from "node:stream/consumers";
 import { type Document, type ErrorCode, isAlias, LineCounter, parseDocument, visit, type YAMLError } from "yaml";
 import { isBlock } from "./parse.ts";
 import { ConfigError, type Problem } from "./problems.ts";
-import type { Settings } from "./schema/settings.ts";
+import { type Settings, settings } from "./schema/settings.ts";
 import { withoutTokens } from "./secrecy.ts";
 import { NAMESPACE, parseStackConfig } from "./stack-config.ts";
 import { decodeText } from "./text-file.ts";
@@ -63,6 +63,21 @@ function wrongSpace(text: string): Problem | undefined {
 const sealSecrets = (_key: unknown, value: unknown): unknown =>
   isBlock(value) && Object.keys(value).join() === "secure" ? ENCRYPTED : value;
 
+/** Pulumi ignores a key that it does not know at the top of the file, so a setting there would do nothing. */
+export function keysOutsideConfig(file: unknown): Problem[] {
+  return Object.keys(isBlock(file) ? file : {}).flatMap((key) => {
+    if (key === NAMESPACE) {
+      return { path: [key], message: `is outside "config:". Write each setting there, as "${NAMESPACE}:NAME".` };
+    }
+    const isSetting = key.startsWith(`${NAMESPACE}:`) || key.startsWith("gcp:") || Object.hasOwn(settings.shape, key);
+    return isSetting ? { path: [key], message: 'is outside "config:". Indent it.' } : [];
+  });
+}
+
+/** Every value as text, and no error for what Pulumi would let pass. */
+export const parseLoosely = (text: string): unknown =>
+  parseDocument(text, { schema: "failsafe", logLevel: "silent" }).toJS({ maxAliasCount: 10_000 });
+
 export function parseStackFile(bytes: Buffer, source: string): Settings {
   const refusal = (message: string): ConfigError => new ConfigError(source, [{ path: [], message }]);
   if (bytes.length > MAX_FILE_BYTES)
@@ -93,10 +108,7 @@ export function parseStackFile(bytes: Buffer, source: string): Settings {
   if (!isBlock(file) || !isBlock(file.config)) {
     throw refusal('It has no settings under "config:". Start from the example in Pulumi.prod.yaml.');
   }
-  for (const key of Object.keys(file).filter((name) => name.startsWith(`${NAMESPACE}:`))) {
-    problems.push({ path: [key], message: 'is outside "config:". Indent it.' });
-  }
-  return parseStackConfig(file.config, source, problems);
+  return parseStackConfig(file.config, source, [...problems, ...keysOutsideConfig(file)]);
 }
 
 export async function readStackFile(path: string): Promise<Settings> {

@@ -23,6 +23,8 @@ export interface HostFacts {
   drift: ReadonlyMap<string, string[]>;
   /** By service, the digests of its live release by their paths. Missing if the server was not inspected. */
   installed?: ReadonlyMap<string, ReadonlyMap<string, string>>;
+  /** The names of the packages that it has. Missing if the server was not inspected. */
+  packages?: ReadonlySet<string>;
   /** The blogs' containers, if Docker answers. */
   containers?: { site: string; name: string; id: string }[];
   /** The line that says which stack it belongs to. */
@@ -117,6 +119,7 @@ export function inspectHost(
       addresses: { hostname: host.hostname, ipv4, ...(ipv6 && { ipv6 }) },
       drift: new Map(services.map(({ service }) => [service, said(`drift ${service}`)])),
       installed: new Map(said("installed").map((service) => [service, digestsIn(said(`file ${service}`))])),
+      packages: new Set(said("package installed")),
       containers: said("container").map((line) => {
         const [site = "", name = "", id = ""] = line.split(" ");
         return { site, name, id };

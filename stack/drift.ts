@@ -8,10 +8,12 @@ import { type Manifest, revealed, type StackState } from "./state.ts";
 
 const MAX_NAMED = 5;
 
+export const OTHER_RELEASE = "it is not the release that the state holds";
+
 export const isRetired = ({ files }: Manifest): boolean => Object.keys(files).length === 0;
 
 /** @param installed Digests by their paths in the release. */
-function differingFiles(service: string, { files }: Manifest, installed: ReadonlyMap<string, string>): string[] {
+export function differingFiles(service: string, { files }: Manifest, installed: ReadonlyMap<string, string>): string[] {
   const onServer = (digests: ReadonlyMap<string, string>): Map<string, string> =>
     new Map(Array.from(digests, ([path, digest]) => [pathOnServer(service, path), digest]));
   // The manifest does not say which of its entries are folders of bulk files.
@@ -34,7 +36,7 @@ function releaseDrift(service: string, manifest: Manifest, installed: ReadonlyMa
   if (paths.length === 0) return [];
   const more = paths.length > MAX_NAMED ? [`and ${countOf(paths.length - MAX_NAMED, "more file")}`] : [];
   const listed = [...paths.slice(0, MAX_NAMED), ...more].join(", ");
-  return [`it is not the release that the state holds, as after a restored snapshot or a failed up (${listed})`];
+  return [`${OTHER_RELEASE}, as after a restored snapshot or a failed up (${listed})`];
 }
 
 /** A line that starts with a site's domain has that site's containers made anew. */

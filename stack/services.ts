@@ -13,7 +13,7 @@ import { DUMPS } from "../ghost/dumps.ts";
 import { mailLogin, sendsThroughExim } from "../ghost/environment.ts";
 import { BRIDGE_PREFIX, SUBMISSION_PORT } from "../ghost/layout.ts";
 import { DOCKER } from "../ghost/release.ts";
-import { type Containers, FIREWALL } from "../host/firewall/release.ts";
+import { type Containers, FIREWALL, spelledPorts } from "../host/firewall/release.ts";
 import type { Release } from "../host/release.ts";
 import type { DataFolder, Placement, Service, ServiceDefinition } from "../host/service.ts";
 import { UPKEEP } from "../host/upkeep/release.ts";
@@ -92,6 +92,11 @@ export function publicPorts(host: HostSettings, settings: Settings): number[] {
   return servicesOn(host, settings)
     .flatMap(({ listens }) => listens?.ports ?? [])
     .sort((a, b) => a - b);
+}
+
+/** All that the firewall admits besides SSH, each such as "25/tcp". */
+export function openPorts(host: HostSettings, settings: Settings): string[] {
+  return spelledPorts(publicPorts(host, settings), settings.firewall ? settings.firewall.allow : []);
 }
 
 export function programLogins(host: HostSettings, settings: Settings): ProgramLogin[] {

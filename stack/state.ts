@@ -33,7 +33,16 @@ export interface StoredContainer {
   logOpts: Record<string, string>;
 }
 
+/** What the Mailstead component leaves for the next run and the command line, each as JSON. */
+export interface ComponentOutputs {
+  /** A plan, with only what the last `up` left to the owner. */
+  leftToDo?: string;
+  /** A `Deployed`, and a secret. */
+  deployed?: string;
+}
+
 export interface StackState extends Remembered {
+  outputs?: ComponentOutputs;
   hosts: HostAddresses[];
   /** That of the last run, whether it finished or not. */
   lastLedger?: Ledger;
@@ -51,6 +60,7 @@ export interface StackState extends Remembered {
   containers: Stored<StoredContainer>;
 }
 
+export const MAILSTEAD = "mailstead:index:Mailstead";
 export const STASH = "pulumi:index:Stash";
 
 /** One is written before any record and one after all of them, so a run that fails halfway is on record. */
@@ -61,9 +71,6 @@ export const ledgerNames = (component: string): [string, string] => [
 
 /** Holds the settings that a program passed, if they were not the stack's config. */
 export const argumentsName = (component: string): string => `${component}-arguments`;
-
-/** The output of the Mailstead component that holds what the last `up` left to the owner: a plan, as JSON. */
-export const LEFT_TO_DO = "leftToDo";
 
 const ADOPTED = "-adopted";
 
@@ -156,6 +163,7 @@ export function stateFrom(resources: readonly StoredResource[], component: strin
     images: outputsOf("docker:index/remoteImage:RemoteImage"),
     containers: outputsOf("docker:index/container:Container"),
     releasesOn: (hostname) => manifestsIn(stashes, hostname),
+    outputs: outputsOf<ComponentOutputs>(MAILSTEAD).values().next().value,
   };
 }
 

@@ -1,9 +1,9 @@
 // DNS as `mailstead doctor` sees it: what `mailstead check` finds, and the steps that `up` says are waiting.
 import { type Check, doubtful } from "../../dns/check/verdict.ts";
+import { describeTimeLeft, describeWaiting } from "../../dns/plan/waiting.ts";
 import type { Plan } from "../../dns/record.ts";
 import { findAuthorities } from "../../dns/resolver/authoritative.ts";
 import { planStack, type Stack } from "../stack.ts";
-import { describeTimeLeft, describeWaiting } from "../waiting.ts";
 
 function waitingChecks({ domains }: Plan, now: Date): Check[] {
   return domains.flatMap(({ name, waiting = [] }) =>

@@ -1,8 +1,9 @@
 import type { Command } from "commander";
+import { changedRecords } from "../../dns/plan/differences.ts";
 import { DNS_REFRESH_TARGETS } from "../../dns/providers/registry.ts";
-import { loadLeftToDo } from "../state.ts";
+import { loadLeftToDo } from "../stack.ts";
 import { type StackOptions, stackCommand } from "../usage.ts";
-import { changedRecords, dnsSection } from "./dns-changes.ts";
+import { dnsSection } from "./dns-changes.ts";
 import { type Operation, operate, operationSections } from "./operation.ts";
 import { publish } from "./report.ts";
 

@@ -2,18 +2,15 @@
 import { countOf } from "../../config/messages.ts";
 import { printable } from "../../config/printable.ts";
 import { remarksOn } from "../../dns/checklist/entries.ts";
-import { type DomainPlan, minus, type Plan, type PlannedRecord } from "../../dns/record.ts";
+import { changedRecords, changesIn, markedValues } from "../../dns/plan/differences.ts";
+import type { DomainPlan, Plan, PlannedRecord } from "../../dns/record.ts";
 import type { ReportSection } from "./report.ts";
 
-const changesIn = ({ records }: DomainPlan): PlannedRecord[] => records.filter(({ action }) => action !== "keep");
-
-export const changedRecords = (plan: Plan): PlannedRecord[] => plan.domains.flatMap(changesIn);
-
-function recordLines({ action, type, name, values, current, publisher }: PlannedRecord): string[] {
+function recordLines(record: PlannedRecord): string[] {
+  const { action, type, name, publisher } = record;
   return [
     `  ${action} ${type} ${name} (${publisher === "manual" ? "by hand" : "Cloud DNS"})`,
-    ...minus(current, values).map((value) => `-     ${value}`),
-    ...values.map((value) => `${current.includes(value) ? " " : "+"}     ${value}`),
+    ...markedValues(record).map(({ mark, value }) => `${mark}     ${value}`),
   ];
 }
 

@@ -7,6 +7,7 @@ import { createInterface } from "node:readline";
 // biome-ignore lint/style/noRestrictedImports: types only, so nothing of Pulumi is loaded.
 import type { EngineEvent, StepEventMetadata } from "@pulumi/pulumi/automation/index.js";
 import { printable } from "../../config/printable.ts";
+import { warningsIn } from "../../stack/report/lines.ts";
 import { withoutCredentials } from "../output.ts";
 import { logPulumi } from "../pulumi.ts";
 import type { ReportSection } from "./report.ts";
@@ -53,7 +54,7 @@ export async function readOperation(
     if (step && (resOpFailedEvent || !NO_CHANGE.test(step.op))) {
       changes.set(step.urn, changeIn(step, resOpFailedEvent !== undefined));
     }
-    if (said?.severity === "warning") warnings.add(said.message);
+    if (said?.severity === "warning") for (const warning of warningsIn(said.message)) warnings.add(warning);
     // The second is the program's standard error, which is where a crash goes.
     if (said && ["error", "info#err"].includes(said.severity) && !said.ephemeral) errors.add(said.message);
   }

@@ -2,6 +2,7 @@
 import * as pulumi from "@pulumi/pulumi";
 import { ExplainedError } from "../../config/messages.ts";
 import { stop } from "./messages.ts";
+import { currentRun } from "./run.ts";
 
 /** A component that declares its parts after its constructor has returned. `dependsOn` waits for them all the same. */
 export abstract class LateComponent extends pulumi.ComponentResource {
@@ -33,12 +34,11 @@ export function deferredDependency(): DeferredDependency {
   return { dependency: promise as unknown as Promise<pulumi.Resource>, resolve };
 }
 
-/** By the run's root resource, or under mocks its monitor: one process can run several stacks. */
 const nameInStack = new WeakMap<object, string>();
 
 /** Two Mailsteads would share the names of their parts, and each would read the other's state as its own. */
 export function claimStack(name: string): void {
-  const run = pulumi.runtime.getStackResource() ?? pulumi.runtime.getMonitor();
+  const run = currentRun();
   if (!run) return;
   const first = nameInStack.get(run);
   if (first !== undefined) {

@@ -5,8 +5,9 @@ import { dummyFor, holdsDummy } from "../../config/late-values.ts";
 import { isBlock, parseSettings } from "../../config/parse.ts";
 import { ConfigError, type Path, type Problem } from "../../config/problems.ts";
 import type { Settings } from "../../config/schema/settings.ts";
-import { textsIn } from "../../config/secrecy.ts";
+import { placeOf, type SecretSettings, textsIn } from "../../config/secrecy.ts";
 import type { MailsteadConfig } from "../arguments.ts";
+import { configSecrets } from "./config.ts";
 
 export interface Resolved {
   settings: Settings;
@@ -16,6 +17,7 @@ export interface Resolved {
   computedHosts: ReadonlySet<PropertyKey | undefined>;
   /** Set in a preview that does not know every output. `settings` then holds dummies. */
   hasDummies: boolean;
+  secrets: SecretSettings;
 }
 
 /** The SDK has no public way to wait for an output that may turn out unknown. */
@@ -42,17 +44,18 @@ function parseKeeping(secrets: readonly string[], raw: Record<string, unknown>):
 export async function resolveInputs(args: Arguments): Promise<Resolved> {
   const outputs: { path: Path; output: pulumi.Output<unknown> }[] = [];
   const problems: Problem[] = [];
-  const secrets: string[] = [];
+  const secrets = configSecrets();
   let hasDummies = false;
 
   async function resolve(input: unknown, path: Path): Promise<unknown> {
     const value = await input;
     if (pulumi.Output.isInstance(value)) {
       outputs.push({ path, output: value });
+      if (await pulumi.isSecret(value)) secrets.places.push(placeOf(path));
       const awaitable = value as unknown as Awaitable;
       if (await awaitable.isKnown) {
         const known = await awaitable.promise();
-        if (await pulumi.isSecret(value)) secrets.push(...textsIn(known));
+        if (await pulumi.isSecret(value)) secrets.texts.push(...textsIn(known));
         return known;
       }
       hasDummies = true;
@@ -73,11 +76,19 @@ export async function resolveInputs(args: Arguments): Promise<Resolved> {
   const isStackConfig = outputs.length === 0 && startedChecked(given);
   const sources = pulumi.all(outputs.map(({ output }) => output));
   return {
-    settings: parseKeeping(secrets, raw),
+    settings: parseKeeping(secrets.texts, raw),
     written: isStackConfig ? undefined : pulumi.secret(sources.apply(() => JSON.stringify(raw))),
     computedHosts: new Set(outputs.filter(({ path }) => path[0] === "hosts").map(({ path }) => path[1])),
     hasDummies,
+    secrets,
   };
+}
+
+/** Nothing if it is unknown. */
+export async function knownValue<T>(input: pulumi.Input<T>): Promise<T | undefined> {
+  if (!pulumi.Output.isInstance(input)) return input as T;
+  const awaitable = input as unknown as Awaitable;
+  return (await awaitable.isKnown) ? (awaitable.promise() as Promise<T>) : undefined;
 }
 
 /** The value, or an unknown if a dummy went into it. */

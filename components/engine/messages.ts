@@ -2,19 +2,23 @@
 import { fileURLToPath } from "node:url";
 import * as pulumi from "@pulumi/pulumi";
 import { ExplainedError } from "../../config/messages.ts";
-import { harmless, withoutPulumiColours } from "../../config/printable.ts";
+import { displayable, journal } from "./journal.ts";
 
 const OUR_FOLDER = fileURLToPath(new URL("../..", import.meta.url));
 const DEBUG_HINT = "Set MAILSTEAD_DEBUG=1 to see where.";
 
-const displayable = (message: string): string => withoutPulumiColours(harmless(message));
-
-export function warn(message: string, about: pulumi.Resource): void {
-  pulumi.log.warn(displayable(message), about);
+export function warn(message: string): void {
+  journal().warn([message]);
 }
 
-export function inform(message: string, about: pulumi.Resource): void {
-  pulumi.log.info(displayable(message), about);
+/** A note, for the end of a run that succeeds. */
+export function inform(message: string): void {
+  journal().notes.push(message);
+}
+
+/** Something for the owner to do that cannot wait, even if the run goes on to fail. */
+export function urge(message: string): void {
+  journal().urge(message);
 }
 
 /** A line that the next one replaces. */
@@ -45,6 +49,7 @@ export function runError(failure: unknown): pulumi.RunError {
 }
 
 export function stop(failure: unknown): never {
+  journal().releaseWarnings();
   throw runError(failure);
 }
 

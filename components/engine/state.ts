@@ -4,6 +4,7 @@ import { z } from "zod";
 import { ExplainedError } from "../../config/messages.ts";
 import { betweenWrites, resourcesInExport, unreadableState } from "../../stack/checkpoint.ts";
 import { type StackState, type StoredResource, stateFrom } from "../../stack/state.ts";
+import { stackName } from "./run.ts";
 
 const reply = z.object({
   outputs: z.record(
@@ -48,8 +49,7 @@ async function confirmEmpty(stackName: string): Promise<void> {
  * during that can fail. So call this once the component is registered, and declare nothing until it has answered.
  */
 export async function readState(componentName: string): Promise<StackState> {
-  const stackName = [pulumi.getOrganization(), pulumi.getProject(), pulumi.getStack()].join("/");
-  const resources = await askEngine(stackName);
-  if (resources.length === 0 && pulumi.runtime.hasEngine()) await confirmEmpty(stackName);
+  const resources = await askEngine(stackName());
+  if (resources.length === 0 && pulumi.runtime.hasEngine()) await confirmEmpty(stackName());
   return stateFrom(resources, componentName);
 }

@@ -7,7 +7,7 @@ import { layoutOf } from "../../ghost/layout.ts";
 import { DOCKER, isBroken } from "../../ghost/release.ts";
 import { passwordsScript, prepareScript } from "../../ghost/scripts.ts";
 import { plainContainers } from "../../ghost/trial.ts";
-import { inform } from "../engine/messages.ts";
+import { urge } from "../engine/messages.ts";
 import { type HostContext, remoteScript } from "../release.ts";
 import { databaseContainer, ghostContainer, logOptions, WAIT_SECONDS } from "./containers.ts";
 import { chooseDatabase } from "./database.ts";
@@ -164,7 +164,7 @@ function welcomeOnce({ name: site, parent, blog, context }: Site, ghost: docker.
   const name = `${site}-started`;
   const started = new pulumi.Stash(name, { input: true }, { parent, dependsOn: ghost });
   const isFirst = !context.state.stashes.has(name) && !pulumi.runtime.isDryRun();
-  if (isFirst) started.input.apply((isRecorded) => isRecorded && inform(welcome(blog), parent));
+  if (isFirst) started.input.apply((isRecorded) => isRecorded && urge(welcome(blog)));
   return started;
 }
 

@@ -45,7 +45,7 @@ export class Trial {
     this.waitSeconds = printed.apply((text) => Math.max(WAIT_SECONDS, 3 * secondsIn(text)));
     printed.apply((text) => {
       if (text === context.state.commands.get(name)?.stdout) return;
-      for (const [, warning = ""] of text.matchAll(/^Warning: (.*)$/gm)) warn(warning, step);
+      for (const [, warning = ""] of text.matchAll(/^Warning: (.*)$/gm)) warn(warning);
     });
   }
 

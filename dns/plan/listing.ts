@@ -2,14 +2,15 @@
 import type { Reconciled } from "../providers/provider.ts";
 import { type DomainPlan, type Finding, type Held, keyOf, note, type Waiting } from "../record.ts";
 import { combine, type Outcome, type Planning, type Under } from "../rules/rule.ts";
+import { describeWaiting } from "./waiting.ts";
 
 const distinctBy = <T>(items: T[], key: (item: T) => string): T[] => [
   ...new Map(items.map((item) => [key(item), item])).values(),
 ];
 
-function waitingNote(domain: string, waiting: Waiting): Finding {
+export function waitingNote(domain: string, waiting: Waiting): Finding {
   const advice = "Run `pulumi up` after that. A wait counts from the first `up` that sees the change.";
-  return note(`${domain}: ${waiting.for}; then ${waiting.then}.`, advice);
+  return note(`${domain}: ${describeWaiting(waiting)}`, advice);
 }
 
 /** @param current The domains that the settings give a part of the plan. All others are `removed`. */

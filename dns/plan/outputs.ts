@@ -2,6 +2,7 @@
 import { asServed } from "../dkim/record.ts";
 import { checklist } from "../providers/checklist.ts";
 import { actionFor, type DomainPlan, keyOf, type Plan, type PlannedRecord } from "../record.ts";
+import { changesIn } from "./differences.ts";
 
 /** What is known of a domain only once its resources exist. */
 export interface CreatedValues {
@@ -40,7 +41,7 @@ export const isStillListed = ({ removed, records, waiting }: DomainPlan): boolea
 /** A deployed plan without the record sets that are right, and the domains of which there is nothing to say. */
 export function leftToDo(plan: Plan): Plan {
   const domains = plan.domains
-    .map((domain) => ({ ...domain, records: domain.records.filter(({ action }) => action !== "keep") }))
+    .map((domain) => ({ ...domain, records: changesIn(domain) }))
     .filter(({ records, findings, delegation }) => records.length + findings.length > 0 || delegation);
   return { domains, ptr: plan.ptr };
 }

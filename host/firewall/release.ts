@@ -28,6 +28,20 @@ function spell(ranges: readonly PortRange[], protocol: PortRange["protocol"], da
   return [...new Set(spelled)];
 }
 
+const protocols = ["tcp", "udp"] as const;
+
+const openRanges = (served: readonly number[], allowed: readonly PortRange[]): PortRange[] => [
+  ...served.map((port) => single("tcp", port)),
+  single("udp", HTTP3_PORT),
+  ...allowed,
+];
+
+/** Each such as "25/tcp" or "6000-6007/udp". */
+export function spelledPorts(served: readonly number[], allowed: readonly PortRange[]): string[] {
+  const open = openRanges(served, allowed);
+  return protocols.flatMap((protocol) => spell(open, protocol, "-").map((ports) => `${ports}/${protocol}`));
+}
+
 /** @param served The TCP ports of our services that the world must reach. */
 export function firewallRelease(
   firewall: FirewallSettings,
@@ -35,8 +49,7 @@ export function firewallRelease(
   served: readonly number[],
   containers: Containers,
 ): Release {
-  const open = [...served.map((port) => single("tcp", port)), single("udp", HTTP3_PORT), ...firewall.allow];
-  const protocols = ["tcp", "udp"] as const;
+  const open = openRanges(served, firewall.allow);
   const rules = templates.text("rules.nft", {
     sshPort,
     bridges: `${containers.bridgePrefix}*`,

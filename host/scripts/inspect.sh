@@ -71,6 +71,10 @@ report_installed() {
   done
 }
 
+report_packages() {
+  dpkg-query -W -f 'package ${db:Status-Status} ${Package}\n'
+}
+
 # Asking a Docker that is stopped would start it.
 report_containers() {
   [[ -d @@RELEASES@@/docker/current ]] && systemctl is-active --quiet docker.service || return
@@ -119,6 +123,7 @@ check_system
 if [[ -z ${refused-} ]]; then
   for release in "$@"; do meanwhile report_drift "${release%%:*}"; done
   meanwhile report_installed
+  meanwhile report_packages
   meanwhile report_containers
   meanwhile report_addresses 4 203.0.113.1
   meanwhile report_addresses 6 2001:db8:ffff::1

@@ -226,7 +226,7 @@ test("plain pulumi destroy keeps all that is the owner's, and says what it leave
   configure();
   await up(lab);
   await addToken("added-before-plain-destroy=1");
-  expect((await lab.operator.run("pulumi destroy --preview-only")).all).toContain("Use `mailstead destroy`");
+  expect((await lab.operator.run("pulumi destroy --preview-only")).all).toContain("remove-with-mailstead-destroy");
   // With a refresh, Pulumi would delete any set that is not retained along with the new token in it.
   await lab.operator.run("pulumi destroy --yes --skip-preview --refresh");
 

@@ -23,10 +23,12 @@ export async function declare(stack: object) {
     return urn;
   };
 
+  const register = vi.spyOn(pulumi.runtime.getMonitor(), "registerResource");
   const args = { ...stack, resolvers: run.resolvers };
   const mailstead = new Mailstead("mailstead", args);
   // The outputs report a refused stack, which would otherwise only run out of time.
   await mailstead.dnsChecklist.promise();
   await new pulumi.Stash("afterwards", { input: 1 }, { dependsOn: mailstead }).urn.promise();
-  return { ...run, args, urns: urns.filter((urn) => urn.includes("mailstead:index:Mailstead")).sort() };
+  const aliases = register.mock.calls.flatMap(([request]) => request.getAliasesList().map((alias) => alias.toObject()));
+  return { ...run, args, aliases, urns: urns.filter((urn) => urn.includes("mailstead:index:Mailstead")).sort() };
 }

@@ -1,6 +1,6 @@
-// How the commands put a step that the plan puts off.
-import { countOf } from "../config/messages.ts";
-import type { Waiting } from "../dns/record.ts";
+// How `up` and the commands put a step that the plan puts off.
+import { countOf } from "../../config/messages.ts";
+import type { Waiting } from "../record.ts";
 
 function timeLeft(until: string, now: Date): string {
   const minutes = Math.max(1, Math.ceil((Date.parse(until) - now.getTime()) / 60_000));
@@ -9,7 +9,6 @@ function timeLeft(until: string, now: Date): string {
   return hours < 48 ? countOf(hours, "hour") : countOf(Math.ceil(hours / 24), "day");
 }
 
-/** In the words of `up`. */
 export const describeWaiting = (waiting: Waiting): string => `${waiting.for}; then ${waiting.then}.`;
 
 /** Empty if the wait is for the owner alone. */

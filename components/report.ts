@@ -1,0 +1,95 @@
+// A preview ends by saying what will change, and an `up` by saying what is left to do.
+import * as pulumi from "@pulumi/pulumi";
+import { withoutDummies } from "../config/late-values.ts";
+import { NAMESPACE } from "../config/stack-config.ts";
+import { leftToDo } from "../dns/plan/outputs.ts";
+import { DEPLOYED_VERSION, type Deployed, lastDeployed, lastLeftToDo } from "../stack/report/deployed.ts";
+import { section } from "../stack/report/lines.ts";
+import { laterLines, nextLines } from "../stack/report/next.ts";
+import { hasUnpasted, recordLines, retainNote } from "../stack/report/records.ts";
+import { releaseDigest, type ServerPlan, serverLines } from "../stack/report/servers.ts";
+import { recordSettings, settingLines } from "../stack/report/settings.ts";
+import type { ComponentOutputs } from "../stack/state.ts";
+import type { Deployment } from "./deployment.ts";
+import { registered } from "./engine/component.ts";
+import { knownValue } from "./engine/inputs.ts";
+import { journal } from "./engine/journal.ts";
+import { inform } from "./engine/messages.ts";
+import { reportLateFindings } from "./findings.ts";
+import { serverPlanOf } from "./server-plan.ts";
+import type { Watched } from "./watched.ts";
+
+const NOTHING_TO_DO = "Nothing is left for you to do.";
+const NOT_RECORDED = "Changed settings are not listed, as no finished `up` has recorded the old ones yet.";
+const UNPASTED = "Records that an earlier `up` asked for are still to be pasted.";
+const BRIEF = `To keep dnsRecords out of what \`up\` prints: pulumi config set ${NAMESPACE}:outputs brief`;
+
+/** What holds for as long as nobody acts. It comes last, so that a run that fails ends with its error. */
+function reportStanding({ inputs, planned, state }: Deployment): void {
+  reportLateFindings(planned.plan);
+  const retained = retainNote(planned, state);
+  if (retained) inform(retained);
+  const isStackConfig = inputs.written === undefined;
+  const isChosen = inputs.settings.outputs === "brief" || pulumi.runtime.getConfig(`${NAMESPACE}:outputs`);
+  if (isStackConfig && !isChosen) inform(BRIEF);
+}
+
+function changeLines({ planned: { plan }, state }: Deployment, now: Deployed, servers: ServerPlan[]): string[] {
+  const last = lastDeployed(state);
+  const left = lastLeftToDo(state);
+  const changes = [
+    ...section("Settings that change", last ? settingLines(last.settings, now.settings) : []),
+    ...recordLines(plan, left),
+    ...serverLines(servers),
+  ];
+  const nothing = last ? "No setting, record or service changes." : "No record or service changes.";
+  return [
+    ...(changes.length > 0 ? changes : [nothing]),
+    ...(!last && state.lastLedger ? [NOT_RECORDED] : []),
+    ...(hasUnpasted(plan, left) ? [UNPASTED] : []),
+    ...laterLines(plan),
+  ].map(withoutDummies);
+}
+
+function deployedBy({ inputs }: Deployment, servers: ServerPlan[]): Deployed {
+  const entries = servers.map(({ facts, ports, releases }) => {
+    const digests = releases.map(({ service, digests }) => [service, releaseDigest(digests)]);
+    return [facts.addresses.hostname, { ports, releases: Object.fromEntries(digests) }];
+  });
+  const settings = recordSettings(inputs.settings, inputs.secrets);
+  return { version: DEPLOYED_VERSION, settings, servers: Object.fromEntries(entries) };
+}
+
+/**
+ * Waits for the run's last resource, has the last word, and returns the component's outputs.
+ * @param isSilent For a run whose caller says what is left to do.
+ */
+export async function conclude(deployment: Deployment, watched: Watched, isSilent: boolean): Promise<ComponentOutputs> {
+  const { hosts, inputs, state, appliedLedger } = deployment;
+  await Promise.all([registered(appliedLedger), watched.settled()]);
+  const last = lastDeployed(state);
+  const servers = await Promise.all(
+    Array.from(hosts, ([name, host]) => serverPlanOf(host, inputs.settings, watched, last?.servers[name]?.ports)),
+  );
+  const deployed = deployedBy(deployment, servers);
+
+  if (pulumi.runtime.isDryRun()) {
+    reportStanding(deployment);
+    journal().close({ changes: changeLines(deployment, deployed, servers) });
+    return state.outputs ?? {};
+  }
+
+  // With --continue-on-error or --target, a run also gets here with some of its resources left out.
+  const plan = await knownValue(deployment.plan);
+  const isWhole = (await knownValue(appliedLedger.input)) !== undefined && (await watched.hasRunAllCommands());
+  if (!plan) return state.outputs ?? {};
+  if (isWhole && !isSilent) {
+    reportStanding(deployment);
+    const next = nextLines(plan, new Date());
+    journal().close({ next: next.length > 0 || journal().hasUrged ? next : [NOTHING_TO_DO] });
+  }
+  return {
+    leftToDo: JSON.stringify(leftToDo(plan)),
+    deployed: isWhole ? JSON.stringify(deployed) : state.outputs?.deployed,
+  };
+}
