@@ -74,10 +74,13 @@ export function caddyRelease(
       return [name, templates.text("mta-sts.caddy", { name, domain, release })] as const;
     }),
   ]);
-  const caddyfile = templates.text("Caddyfile", {
+  const account = {
     contact,
     acmeDirectory: acme.directory ? `acme_ca ${acme.directory}` : "",
     acmeRoot: acme.rootCertificate ? `acme_ca_root ${release}/lists/acme-root.pem` : "",
+  };
+  const caddyfile = templates.text("Caddyfile", {
+    ...account,
     sites: [
       ...mailBlocks.values(),
       ...websites.flatMap((site) => siteBlocks(site, release)),
@@ -94,6 +97,8 @@ export function caddyRelease(
       templates.script("steps"),
       templates.script("certificates"),
       templates.script("nudge"),
+      templates.script("rekey"),
+      { path: "rekey.caddy", content: templates.text("rekey.caddy", account) },
       templates.unit("caddy-override.conf", "caddy.service.d/mailstead.conf"),
       { path: "system/etc/sysctl.d/60-mailstead-caddy.conf", content: templates.text("sysctl.conf") },
       templates.unit("mailstead-certificates.service"),

@@ -13,7 +13,9 @@ const templates = templatesIn(new URL("templates/", import.meta.url));
 
 /** @param passwordHashes Lines of `address:hash`. */
 export function dovecotRelease<Secret>(hostname: string, passwordHashes: Secret): Release<Secret> {
-  const folders = ["Drafts", "Junk", "Sent", "Trash"].map((name) => templates.text("dovecot-folder.conf", { name }));
+  const folders = ["Archive", "Drafts", "Junk", "Sent", "Trash"].map((name) =>
+    templates.text("dovecot-folder.conf", { name }),
+  );
   const config = (path: string, unlimited: string): ReleaseFile => {
     const common = templates.text("dovecot-common.conf", { folders: folders.join(""), unlimited });
     return { path, content: templates.text(path, { common, hostname }) };

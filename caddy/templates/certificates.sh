@@ -57,7 +57,7 @@ copy_to_exim() {
       pair=$(<"$in_use")
     elif [[ -z $pair && ! -f $copy && $name == "$hostname" ]]; then
       # Until DNS points here, this lets senders encrypt all the same.
-      pair=$(openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 3650 -subj /CN=self-signed \
+      pair=$(openssl req -x509 -newkey rsa:2048 -nodes -days 3650 -subj /CN=self-signed \
         -addext "subjectAltName=DNS:$name" -keyout - 2>/dev/null)
     fi
     if [[ -z $pair ]] || [[ -f $copy && $pair == "$(<"$copy")" ]]; then continue; fi
@@ -74,10 +74,27 @@ copy_to_exim() {
   find "$copies" -type f \( ! -perm 640 -o ! -group Debian-exim \) -exec chgrp Debian-exim {} + -exec chmod 640 {} +
 }
 
+# Starts `rekey` for a few of the mail names whose key is not RSA. After a failure, it waits for a day.
+ask_for_rsa() {
+  local name issuer key first_line names=() asked=@@CADDY_STORE@@/rekey-asked
+  while read -r name; do
+    for issuer in "${issuers[@]}"; do
+      key=$issuer/$name/$name.key
+      if [[ -f $key ]] && read -r first_line <"$key" && [[ $first_line == *"BEGIN EC "* ]]; then names+=("$name") && break; fi
+    done
+  done <"$release/lists/mail-names"
+  ((${#names[@]} > 0)) || return 0
+  [[ ! -e $asked || -z $(find "$asked" -mmin -1440) ]] || return 0
+
+  mapfile -t names < <(shuf -n 10 -e "${names[@]}")
+  systemd-run --quiet --collect --unit mailstead-rekey --uid caddy "$release/rekey" "${names[@]}" || true
+}
+
 install -d -m 755 @@DATA@@
 # During a deployment Caddy has only just been asked.
 if flock --shared --nonblock @@LOCK@@ true; then
   nudge=$("$release/nudge" "$release/lists" @@DATA@@/nudges "$EPOCHSECONDS" "${issuers[@]}") || nudge=
   [[ -z $nudge ]] || systemctl "try-$nudge" caddy.service || echo "Caddy could not be made to ask again."
+  ask_for_rsa
 fi
 if getent group Debian-exim >/dev/null; then copy_to_exim; fi
