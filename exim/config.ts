@@ -6,11 +6,12 @@ import { closest, sendsMail } from "../config/names.ts";
 import type { Settings } from "../config/schema/settings.ts";
 import { digestOf, livePath } from "../host/release.ts";
 import { connectionParts } from "./connections.ts";
+import { internationalParts } from "./international.ts";
 import { limitParts, rateStatements } from "./limits.ts";
 import { NO_MOVES } from "./moves.ts";
 import { receivingParts } from "./receiving.ts";
 import { type Route, routeParts, routesOf } from "./routes.ts";
-import { mergeSections, optionLines, type Part } from "./sections.ts";
+import { givingWayTo, mergeSections, optionLines, type Part } from "./sections.ts";
 import { answersStrangers, type MailServer, receives, templates, userLogins } from "./server.ts";
 import { tuningParts } from "./tuning.ts";
 
@@ -73,6 +74,11 @@ function slot({ exim }: Settings, name: keyof Settings["exim"], section?: string
   return text ? `${section ? `begin ${section}\n` : ""}# From the setting exim.${name}\n${text}\n` : "";
 }
 
+function tolerancePart({ exim }: Settings): Part {
+  const highBytes = Array.from({ length: 128 }, (_, index) => `\\x${(128 + index).toString(16)}`).join("");
+  return { text: givingWayTo(exim.main, templates.text("tolerance.conf", { highBytes })) };
+}
+
 /** The order here is the order of the routers. */
 function partsOf(server: MailServer, variant?: Variant): Part[] {
   const { settings, logins, peers } = server;
@@ -89,11 +95,14 @@ function partsOf(server: MailServer, variant?: Variant): Part[] {
       recipientAcl: slot(settings, "recipientAcl"),
       messageAcl: slot(settings, "messageAcl"),
     }),
+    ...template("fitting.conf"),
+    tolerancePart(settings),
     ...template("submission.conf", logins.length > 0),
     ...limitParts(settings.limits),
     ...connectionParts(settings),
     ...tuningParts(server),
     { text: slot(settings, "routers", "routers") },
+    ...internationalParts(settings),
     ...template("forwarding.conf", answersStrangers(server)),
     ...template("system-mail.conf", true, { ourHosts: peers.join(" ; ") }),
     ...(answersStrangers(server) ? receivingParts(server) : []),

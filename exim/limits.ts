@@ -27,7 +27,8 @@ export function rateStatements({ perLogin, perHost }: Limits): string[] {
 export function limitParts(limits: Limits): Part[] {
   const { refuseLoad, frozenExpiry } = limits;
   const options = optionLines({
-    message_size_limit: limits.messageSize,
+    // Exim's notice about a program's oversized message is bigger still, and nobody would hear that it was refused.
+    message_size_limit: `\${if and{{eq{$received_protocol}{local}}{!def:sender_address}}{0}{${limits.messageSize}}}`,
     smtp_accept_max_per_connection: limits.messagesPerConnection,
     queue_run_max: limits.queueRunners,
     remote_max_parallel: limits.parallelDeliveries,

@@ -5,7 +5,7 @@ import type { Settings } from "../config/schema/settings.ts";
 import { PATHS } from "../host/paths.ts";
 import { optionLines, optionsFrom, type Part, storedValue, transportText } from "./sections.ts";
 import { type MailServer, templates } from "./server.ts";
-import { transportOptions } from "./transport.ts";
+import { fittingFilter, transportOptions } from "./transport.ts";
 
 function inboundPart({ refuseHeaders }: Settings["inbound"]): Part {
   const statements = refuseHeaders.map(({ header }, index) =>
@@ -36,15 +36,19 @@ function mailboxParts(delivery: Settings["delivery"]): Part[] {
   ];
 }
 
+/** A stranger's mail reaches the first host as it came. Our own is signed here, and so must have its final form. */
+function handoverTransport(): Part {
+  const filter = optionLines({ transport_filter: fittingFilter("and{{def:acl_m_unfit}{!def:acl_m_outside}}") });
+  return { text: transportText("first_host_smtp", [...optionsFrom("smtp"), ...filter, ...optionsFrom("dkim")]) };
+}
+
 export function receivingParts({ settings, host }: MailServer): Part[] {
   const handsOver = !isFirstHost(settings, host.hostname);
   return [
     { text: templates.text("receiving.conf", { handover: handsOver ? templates.text("handover.conf") : "" }) },
     { text: templates.text("author.conf") },
     inboundPart(settings.inbound),
-    ...(handsOver
-      ? [{ text: transportText("first_host_smtp", [...optionsFrom("smtp"), ...optionsFrom("dkim")]) }]
-      : []),
+    ...(handsOver ? [handoverTransport()] : []),
     ...(hasMailboxes(settings, host.hostname) ? mailboxParts(settings.delivery) : []),
   ];
 }

@@ -1,5 +1,6 @@
 import type { Release, ReleaseFile } from "../host/release.ts";
 import { eximConfig, homeDomain } from "./config.ts";
+import { spellingTables } from "./international.ts";
 import { routesOf } from "./routes.ts";
 import { answersStrangers, type MailServer, templates } from "./server.ts";
 import { table, tablesOf } from "./tables.ts";
@@ -67,7 +68,7 @@ export function eximRelease<Secret>(server: MailServer, secrets: EximSecrets<Sec
   const home = homeDomain(settings, host.hostname);
   const signers = keys.map(({ domain }) => [`*.${domain}`, domain] as const);
   const seconds = settings.limits.queueInterval;
-  const tables = tablesOf(server);
+  const tables = [...tablesOf(server), ...spellingTables(settings)];
 
   return {
     service: "exim",
@@ -80,6 +81,8 @@ export function eximRelease<Secret>(server: MailServer, secrets: EximSecrets<Sec
         : []),
       templates.unit("exim4-override.conf", "exim4.service.d/mailstead.conf"),
       templates.script("steps"),
+      { path: "sendmail", content: templates.text("sendmail.pl") },
+      { path: "fit.pl", content: templates.text("fit.pl") },
       table("settings", Object.entries(values)),
       table("signers", home ? [...signers, [host.hostname, home]] : signers),
       table("selectors", selectorRows(keys)),

@@ -4,7 +4,7 @@ import type { TransportSettings } from "../config/schema/mail-transport.ts";
 import type { Settings } from "../config/schema/settings.ts";
 import { indented, optionLines, optionsFrom, type Part, transportText } from "./sections.ts";
 import { receives, templates } from "./server.ts";
-import { transportOptions } from "./transport.ts";
+import { fittingFilter, transportOptions } from "./transport.ts";
 
 export interface Route {
   router: string;
@@ -96,11 +96,11 @@ export function routeParts(route: Route, honoursPolicies: boolean): Part[] {
     ...optionLines({ helo_data: route.helo }),
     ...connectionOptions(route, honoursPolicies),
   ];
-  const { lines, values } = transportOptions(signed, route.transport);
+  const { lines, values } = transportOptions(signed, route.transport, { isSmtp: true });
   // Any other change to a stranger's message would break the signature that it came with.
   const forwarding = [
     ...connection,
-    ...optionLines({ message_size_limit: route.transport.sizeLimit }),
+    ...optionLines({ message_size_limit: route.transport.sizeLimit, transport_filter: fittingFilter() }),
     ...optionsFrom("unproven"),
   ];
   return [

@@ -1,7 +1,7 @@
 // A template holds all of one concern, under Exim's own "begin" lines. Exim wants each section once.
 import { templates } from "./server.ts";
 
-const SECTIONS = ["acl", "routers", "transports", "retry", "authenticators"];
+const SECTIONS = ["acl", "routers", "transports", "retry", "rewrite", "authenticators"];
 
 /** A piece of exim.conf, and the free text that it looks up. */
 export interface Part {
@@ -16,6 +16,12 @@ export const storedValue = (key: string): string => `\${lookup{${key}}lsearch{RE
 /** A line for each option that has a value. */
 export function optionLines(options: Record<string, string | number | boolean | undefined>): string[] {
   return Object.entries(options).flatMap(([name, value]) => (value === undefined ? [] : `${name} = ${value}`));
+}
+
+/** Exim refuses an option that is set twice. So this drops from `text` each main option that `own` sets. */
+export function givingWayTo(own: string | undefined, text: string): string {
+  const isOwn = (name: string): boolean => new RegExp(`^\\s*(hide\\s+)?(not?_)?${name}\\b`, "m").test(own ?? "");
+  return text.replace(/^([a-z0-9_]+) =(?:.*\\\n)*.*\n/gm, (option, name) => (isOwn(name) ? "" : option));
 }
 
 export const optionsFrom = (name: string, values = {}): string[] =>

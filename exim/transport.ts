@@ -19,7 +19,23 @@ function returnPathOf(address: string | undefined, verp: boolean | undefined): s
   return `\${if def:return_path{${verp ? encoded : base}}fail}`;
 }
 
-export function transportOptions(name: string, settings: TransportSettings): TransportOptions {
+/**
+ * The filter that makes a message fit for SMTP. Exim starts none if the first word comes out empty.
+ * @param isNeeded Exim's condition for it.
+ */
+export function fittingFilter(isNeeded = "def:acl_m_unfit"): string {
+  return `'\${if ${isNeeded}{/usr/bin/perl}}' RELEASE/fit.pl $acl_m_unfit`;
+}
+
+/** In the mode "keep", fit.pl turns into the command that follows. */
+const FITTING_BEFORE_COMMAND = "/usr/bin/perl RELEASE/fit.pl '${if def:acl_m_unfit{$acl_m_unfit}{keep}}'";
+
+function filterLine(command: string | undefined, isSmtp: boolean): string | undefined {
+  if (!isSmtp) return command;
+  return command ? `${FITTING_BEFORE_COMMAND} ${command}` : fittingFilter();
+}
+
+export function transportOptions(name: string, settings: TransportSettings, { isSmtp = false } = {}): TransportOptions {
   const { addHeaders = [], removeHeaders = [], rewriteHeaders = [], filter, returnPath, verp, options = {} } = settings;
   const values: Record<string, string> = {};
   function stored(key: string, value: string): string {
@@ -28,6 +44,8 @@ export function transportOptions(name: string, settings: TransportSettings): Tra
   }
 
   const { current_directory, home_directory } = options;
+  // Exim splits the line into arguments first, and then expands each.
+  const command = filter?.command.map((word, index) => stored(`filter.${index}`, word)).join(" ");
   const lines = [
     ...addHeaders.map((header, index) => `headers_add = ${stored(`header.${index}`, header)}`),
     ...optionLines({
@@ -36,8 +54,7 @@ export function transportOptions(name: string, settings: TransportSettings): Tra
       return_path: returnPathOf(returnPath && stored("return-path", returnPath), verp),
       max_rcpt: verp ? 1 : undefined,
       message_size_limit: settings.sizeLimit,
-      // Exim splits the line into arguments first, and then expands each.
-      transport_filter: filter?.command.map((word, index) => stored(`filter.${index}`, word)).join(" "),
+      transport_filter: filterLine(command, isSmtp),
       transport_filter_timeout: filter && `${filter.timeout}s`,
       ...options,
       current_directory: current_directory && stored("current-directory", current_directory),

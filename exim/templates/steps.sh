@@ -94,6 +94,20 @@ daemon_options() {
   cat "$1/system/etc/default/exim4" 2>/dev/null || true
 }
 
+# The diversion makes Debian's updates of Exim leave our sendmail in place. At no moment is there none.
+install_sendmail() {
+  ! cmp -s "$RELEASE/sendmail" /usr/sbin/sendmail || return 0
+  ln -sfn exim4 /usr/sbin/sendmail.distrib
+  dpkg-divert --quiet --local --no-rename --add /usr/sbin/sendmail
+  install -m 755 "$RELEASE/sendmail" /usr/sbin/sendmail.new
+  mv -T /usr/sbin/sendmail.new /usr/sbin/sendmail
+}
+
+restore_sendmail() {
+  [[ ! -L /usr/sbin/sendmail.distrib ]] || mv -T /usr/sbin/sendmail.distrib /usr/sbin/sendmail
+  dpkg-divert --quiet --local --no-rename --remove /usr/sbin/sendmail
+}
+
 case $1 in
   validate)
     build_databases
@@ -109,6 +123,7 @@ case $1 in
     done
     ;;
   activate)
+    install_sendmail
     systemctl start mailstead-certificates.service
     systemctl enable --quiet exim4.service 2>/dev/null
     if ! is_supervised || [[ -z $(greeting) || $(daemon_options "$RELEASE") != "$(daemon_options "$PREVIOUS")" ]]; then
@@ -131,11 +146,13 @@ case $1 in
     prune_databases
     ;;
   status)
+    cmp -s "$RELEASE/sendmail" /usr/sbin/sendmail || { echo "/usr/sbin/sendmail was replaced" && exit 1; }
     has_databases || { echo "a database in $databases is missing" && exit 1; }
     # A reload or a restart takes a moment.
     serves_this_release || { sleep 3 && serves_this_release; } || { echo "Exim is not running with its configuration" && exit 1; }
     ;;
   stop)
     systemctl stop exim4.service
+    restore_sendmail
     ;;
 esac

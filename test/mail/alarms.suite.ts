@@ -25,7 +25,7 @@ const HEADERS = {
   "a Subject of 200 KB": `${FROM}\r\n${padded("Subject: a", 200_000)}`,
   "a Message-ID of 40 KB": `${FROM}\r\n${padded("Message-ID: <a", 40_000, "@example.net>")}`,
   "a Return-Path of 40 KB": `${FROM}\r\n${padded("Return-Path: <a", 40_000, "@example.net>")}`,
-  "too many Received headers": `${FROM}\r\n${times(50, () => "Received: by a")}`,
+  "too many Received headers": `${FROM}\r\n${times(60, () => "Received: by a")}`,
   "500 signatures": `${FROM}\r\n${times(500, (index) => signature(`s=a; d=${"x".repeat(60)}${index}.example.net`))}`,
   "a signature of 40 KB": `${FROM}\r\n${padded(signature("d=example.net; s=a; i=a"), 40_000, "@example.net")}`,
   "a selector of 40 KB": `${FROM}\r\n${padded(signature("d=example.net; s=a"), 40_000)}`,

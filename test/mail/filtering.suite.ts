@@ -15,7 +15,6 @@ export function filtersMail(host: () => MailHost): void {
       [{ from: "Pest@example.net" }, /^550 Mail from Pest@example.net is not accepted/],
       [{ from: "anyone@junk.example" }, /^550 Mail from anyone@junk.example/],
       [{ subject: "=?utf-8?q?WIN_$100?=" }, /^550 The subject header/],
-      [{ body: "x".repeat(2000) }, /^550.A line is 2000 bytes/],
     ])("stranger's mail %# is refused", async (letter, refusal) => {
       expect((await swaks(host(), { to, ...letter })).refusal).toMatch(refusal);
     });

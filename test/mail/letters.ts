@@ -1,7 +1,9 @@
 // Sends messages that differ in their headers, and collects what the receiver made of each.
-import { randomUUID } from "node:crypto";
+import { generateKeyPairSync, randomUUID } from "node:crypto";
+import { dkimSign } from "mailauth";
 import type { ReceivedMessage } from "../lab/receiver.ts";
 import { waitUntil } from "../lab/wait.ts";
+import { publish } from "../scenarios/mail/clients.ts";
 import type { MailHost } from "./mail-host.ts";
 import type { Envelope, Session } from "./smtp.ts";
 
@@ -43,3 +45,17 @@ export async function sendEach(
 /** A header of about this many bytes, in lines that are short enough. */
 export const padded = (start: string, bytes: number, end = ""): string =>
   `${start}${`\r\n ${"x".repeat(498)}`.repeat(bytes / 500)}${end}`;
+
+/** A message that example.net has signed. */
+export async function signedMessage(lab: MailHost, subject: string, headers = "", body = "Hello."): Promise<string> {
+  const { publicKey, privateKey } = generateKeyPairSync("rsa", { modulusLength: 1024 });
+  const key = publicKey.export({ type: "spki", format: "der" }).toString("base64");
+  await publish(lab, "lab._domainkey.example.net", "TXT", `"v=DKIM1; p=${key}"`);
+  const message = `${headers}From: stranger@example.net\r\nSubject: ${subject}\r\n\r\n${body}\r\n`;
+  const signer = {
+    signingDomain: "example.net",
+    selector: "lab",
+    privateKey: privateKey.export({ type: "pkcs8", format: "pem" }),
+  };
+  return (await dkimSign(message, { ...signer, signatureData: [signer] })).signatures + message;
+}

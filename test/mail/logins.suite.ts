@@ -45,6 +45,16 @@ export function guardsLogins(host: () => MailHost): void {
       for (const { headers, received } of sent) expect(await authorsOf(received?.raw ?? ""), headers).toEqual([OWN]);
     });
 
+    test("nor does a flaw in another header open the way to another From", async () => {
+      const generated = await fc.sample(forgedFrom(["example.com", "example.org"], OWN), { seed: 5, numRuns: 120 });
+      const blocks = [...everyShape("boss@example.com", OWN), ...everyShape(OWN, OWN), ...generated];
+      const sent = (await submit(blocks.map((from) => `To: a b\r\n${from}`))).filter(({ received }) => received);
+      expect(sent.length).toBeGreaterThan(10);
+      for (const { headers, received } of sent) {
+        expect([await authorsOf(received?.raw ?? ""), received?.dmarc], headers).toEqual([[OWN], "pass"]);
+      }
+    });
+
     test.each([
       ["one long From", `${padded(`From: ${OWN} (`, 70_000, ")")}\r\nFrom: boss@example.com`],
       ["another long header", `From: ${OWN}\r\n${padded("X-Pad:", 70_000)}\r\nFrom : boss@example.com`],

@@ -1,25 +1,11 @@
 // Where mail from outside goes, and what is added to it.
 
-import { generateKeyPairSync, randomUUID } from "node:crypto";
-import { dkimSign } from "mailauth";
+import { randomUUID } from "node:crypto";
 import { beforeAll, describe, expect, test } from "vitest";
-import { arrived, delivered, logged, publish, swaks } from "../scenarios/mail/clients.ts";
+import { arrived, delivered, logged, swaks } from "../scenarios/mail/clients.ts";
 import { ANN, eximSettings, HOSTNAME } from "../scenarios/mail/settings.ts";
+import { signedMessage } from "./letters.ts";
 import type { MailHost } from "./mail-host.ts";
-
-/** A message that example.net has signed. */
-async function signedMessage(lab: MailHost, subject: string, headers = ""): Promise<string> {
-  const { publicKey, privateKey } = generateKeyPairSync("rsa", { modulusLength: 1024 });
-  const key = publicKey.export({ type: "spki", format: "der" }).toString("base64");
-  await publish(lab, "lab._domainkey.example.net", "TXT", `"v=DKIM1; p=${key}"`);
-  const message = `${headers}From: stranger@example.net\r\nSubject: ${subject}\r\n\r\nHello.\r\n`;
-  const signer = {
-    signingDomain: "example.net",
-    selector: "lab",
-    privateKey: privateKey.export({ type: "pkcs8", format: "pem" }),
-  };
-  return (await dkimSign(message, { ...signer, signatureData: [signer] })).signatures + message;
-}
 
 export function receivesMail(host: () => MailHost): void {
   describe("receiving", () => {
@@ -27,6 +13,7 @@ export function receivesMail(host: () => MailHost): void {
 
     test.each([
       ["Ann+News@Example.com", ["ann"]],
+      ["ann+order/12@example.com", ["ann"]],
       ["team+x@example.com", ["ann", "bob"]],
       ['"john doe"@example.com', ["ann", "bob"]],
       ["partly@example.com", ["bob"]],

@@ -34,7 +34,7 @@ export function signsMail(host: () => MailHost): void {
       expect(bounce).toMatchObject({ mailFrom: "", spf: "pass", dkim: signedBy("example.com"), dmarc: "pass" });
     });
 
-    test("loopback SMTP adds missing headers before signing, and refuses an over-long line", async () => {
+    test("loopback SMTP adds missing headers before signing", async () => {
       const session = (body: string) =>
         host().server.run([
           "bash",
@@ -44,7 +44,6 @@ export function signsMail(host: () => MailHost): void {
          say "From: app@example.com\\r\\nSubject: loopback\\r\\n\\r\\n$0\\r\\n."; say QUIT >/dev/null`,
           body,
         ]);
-      expect((await session("x".repeat(2000))).stdout).toMatch(/550.A line is 2000 bytes long/);
       await session("Hello");
       const message = await host().receiver.waitFor(({ subject }) => subject === "loopback");
       expect(message.dmarc).toBe("pass");

@@ -5,17 +5,22 @@ import { panicLog } from "../scenarios/mail/clients.ts";
 import { keepsAlarmsForFaults } from "./alarms.suite.ts";
 import { returnsOnlyRealBounces } from "./bounces.suite.ts";
 import { sharesConnections } from "./connections.suite.ts";
+import { servesDevices } from "./devices.suite.ts";
 import { filtersMail } from "./filtering.suite.ts";
+import { fitsMailToSend } from "./fitting.suite.ts";
 import { lendsNobodyItsName } from "./forwarding.suite.ts";
+import { knowsInternationalDomains } from "./international.suite.ts";
 import { keepsLimits } from "./limits.suite.ts";
 import { guardsLogins } from "./logins.suite.ts";
 import { type MailHost, startMailHost } from "./mail-host.ts";
 import { followsMoves } from "./moving.suite.ts";
+import { deliversLocalMail } from "./programs.suite.ts";
 import { receivesMail } from "./receiving.suite.ts";
 import { neverRelays } from "./relaying.suite.ts";
 import { routesMail } from "./routing.suite.ts";
 import { signsMail } from "./signing.suite.ts";
 import { takesSubmissions } from "./submission.suite.ts";
+import { takesWhatPostfixTakes } from "./tolerance.suite.ts";
 
 const SUITES = [
   signsMail,
@@ -24,6 +29,10 @@ const SUITES = [
   filtersMail,
   takesSubmissions,
   routesMail,
+  takesWhatPostfixTakes,
+  deliversLocalMail,
+  fitsMailToSend,
+  knowsInternationalDomains,
   keepsLimits,
   lendsNobodyItsName,
   returnsOnlyRealBounces,
@@ -31,6 +40,7 @@ const SUITES = [
   guardsLogins,
   sharesConnections,
   keepsAlarmsForFaults,
+  servesDevices,
 ];
 
 export function testMailOn(debian: Debian): void {

@@ -12,6 +12,8 @@ COPY mailstead /opt/mailstead
 RUN chmod -R u=rwX,go=rX /opt/mailstead \
  && chmod 755 /opt/mailstead/start /opt/mailstead/health \
  && cp /opt/mailstead/exim4.conf /etc/exim4/exim4.conf \
+ && mv /usr/sbin/sendmail /usr/sbin/sendmail.distrib \
+ && install -m 755 /opt/mailstead/release/sendmail /usr/sbin/sendmail \
  && mkdir -p @@RELEASES@@/exim \
  && ln -s /dev/shm/mailstead/release @@RELEASES@@/exim/current \
  && ln -s /dev/shm/mailstead/state @@DATA@@

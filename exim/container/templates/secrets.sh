@@ -104,7 +104,7 @@ install_certificate() {
   local certificate=$given/tls.crt key=$given/tls.key public
   if [[ ! -e $certificate && ! -e $key ]]; then
     echo "The certificate is self-signed, as tls.crt and tls.key were not given."
-    openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -days 3650 -subj "/CN=${host_name:0:64}" \
+    openssl req -x509 -newkey rsa:2048 -noenc -days 3650 -subj "/CN=${host_name:0:64}" \
       -addext "subjectAltName=DNS:$host_name" -keyout "$key" -out "$certificate" 2>/dev/null
   elif ! public=$(openssl x509 -in "$certificate" -noout -pubkey 2>/dev/null) ||
     [[ $public != "$(openssl pkey -in "$key" -passin pass: -pubout 2>/dev/null)" ]]; then
