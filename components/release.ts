@@ -44,8 +44,15 @@ function connectionTo(host: HostSettings): command.types.input.remote.Connection
 
 const needsRepair = (service: string, { drift }: HostContext): boolean => (drift.get(service) ?? []).length > 0;
 
-/** The command's input is one secret, so a preview shows nothing of it. This lists the files that change. */
-function recordManifest(release: Release<pulumi.Output<string>>, context: HostContext): number {
+/**
+ * The command's input is one secret, so a preview shows nothing of it. This lists the files that change. It waits for
+ * the release's turn, or a run that failed earlier would leave the state at odds with a server that it never touched.
+ */
+function recordManifest(
+  release: Release<pulumi.Output<string>>,
+  context: HostContext,
+  after: pulumi.Resource[],
+): number {
   const { parent, host, state } = context;
   const { service, files, bulk = [] } = release;
   const last = state.releasesOn(host.hostname).get(service);
@@ -65,7 +72,7 @@ function recordManifest(release: Release<pulumi.Output<string>>, context: HostCo
   new pulumi.Stash(
     manifestName(host.hostname, service),
     { input: { files: Object.fromEntries(digests), repairs } },
-    { parent },
+    { parent, dependsOn: after },
   );
   return repairs;
 }
@@ -108,7 +115,7 @@ export function deployRelease(
 ): command.remote.Command {
   const { parent, host } = context;
   const name = `${host.hostname}-${release.service}`;
-  const repairs = recordManifest(release, context);
+  const repairs = recordManifest(release, context, after);
 
   const packed = release.bulk?.length ? packBulk(release) : undefined;
   const upload =
