@@ -12,6 +12,29 @@ export interface MailsteadConfig {
   prefix?: string;
   /** If set, the only DNS servers that are asked. */
   resolvers?: ReadonlyArray<string>;
+  /** The API token for `dns: cloudflare`. */
+  cloudflare?: {
+    /** An API token. By default `CLOUDFLARE_API_TOKEN` from the environment. */
+    apiToken?: Input<string>;
+    /** The API's address. By default `https://api.cloudflare.com/client/v4`. */
+    baseUrl?: string;
+  };
+  /** For `dns: route53`, which uses AWS's usual credentials. */
+  route53?: {
+    /** The API's address. By default AWS's own. */
+    endpoint?: string;
+  };
+  /** The name server for `dns: rfc2136`. */
+  rfc2136?: {
+    /** The zones' primary name server, with its port if that is not 53. */
+    server: string;
+    /** The TSIG key's name. */
+    keyName: string;
+    /** The key's secret, in base64. By default `RFC2136_TSIG_SECRET` from the environment. */
+    keySecret?: Input<string>;
+    /** The key's algorithm. Default: `hmac-sha256`. */
+    keyAlgorithm?: "hmac-sha256" | "hmac-sha384" | "hmac-sha512";
+  };
   /** Where certificates come from. */
   acme?: {
     /** The ACME directory. By default Let's Encrypt, then ZeroSSL. */
@@ -419,8 +442,8 @@ export interface MailboxConfig {
 export interface DomainConfig {
   /** The domain, such as example.com. International names may be written either way. */
   name: string;
-  /** Who publishes the records: the stack, in Google Cloud DNS, or you, from the checklist. Default: `manual`. */
-  dns?: "gcp" | "manual";
+  /** Who publishes the records: the stack, at the DNS host that this names, or you, from the checklist. Default: `manual`. */
+  dns?: "gcp" | "cloudflare" | "route53" | "rfc2136" | "manual";
   /** Which zone to use with `dns: gcp`. */
   cloudDns?: {
     /** The managed zone's name. By default the zone is found by its DNS name. */
@@ -453,7 +476,7 @@ export interface DomainConfig {
     rotateAfterDays?: number;
     /** Adds an Ed25519 signature beside the RSA one. Some receivers mishandle it. Default: `false`. */
     ed25519?: boolean;
-    /** A `dns: gcp` domain of this stack that holds this domain's keys, so that rotation needs no pasting. */
+    /** A domain whose DNS the stack writes. It holds this domain's keys, so that rotation needs no pasting. */
     delegateTo?: string;
     /** A key that is in use already. It signs until it is rotated. */
     existing?: {

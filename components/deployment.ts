@@ -7,7 +7,7 @@ import type { Plan } from "../dns/record.ts";
 import { formerHostname, withHostRenamed } from "../stack/renamed.ts";
 import { argumentsName, ledgerNames, ledgerToStore, type StackState } from "../stack/state.ts";
 import { declareArrivals } from "./arrival.ts";
-import { declareCloudZone } from "./dns/cloud-dns.ts";
+import { declareZones } from "./dns/zones.ts";
 import { Domain, type DomainArgs } from "./domain.ts";
 import { deferredDependency } from "./engine/component.ts";
 import { type Resolved, unlessDummy } from "./engine/inputs.ts";
@@ -102,7 +102,7 @@ function createDomains(
   planned: Planned,
   order: Pick<DomainArgs, "after" | "hosts">,
 ): Domain[] {
-  const zones = new Map(observed.zones.map((zone) => [zone.id, declareCloudZone(parent, zone, observed.state)]));
+  const zones = declareZones(parent, observed.zones, settings, observed.state);
   const zoneOf = new Map(observed.zones.flatMap(({ id, domains }) => domains.map((name) => [name, zones.get(id)])));
   const settingsOf = new Map(settings.domains.map((domain) => [domain.name, domain]));
   const planOf = new Map(planned.plan.domains.map((domain) => [domain.name, domain]));

@@ -12,6 +12,7 @@ import { historiesOf } from "../stack/addresses.ts";
 import type { StackState } from "../stack/state.ts";
 import { adopt, isAdopting } from "./adopt.ts";
 import { readCloudZones } from "./dns/cloud-dns.ts";
+import { readZonesAtHosts } from "./dns/hosted.ts";
 import type { Resolved } from "./engine/inputs.ts";
 import { refuseOthersServers, withStackId } from "./identity.ts";
 import { startKeyProvider } from "./keys.ts";
@@ -31,14 +32,16 @@ export async function observe(inputs: Resolved, stored: StackState, parent: pulu
   for (const { hostname } of settings.hosts) sitesOn(hostname, settings).forEach(checkStaticFiles);
 
   const resolver = createResolver(settings.resolvers);
-  const [zones, facts] = await Promise.all([
+  const [inCloud, atHosts, facts] = await Promise.all([
     readCloudZones(settings.domains, { resolver, state, parent }).then((read) => {
       // No sooner: Google's provider would get no call while this one starts.
       if (settings.domains.some(sendsMail)) startKeyProvider(parent);
       return read;
     }),
+    readZonesAtHosts(settings, { resolver, state, parent }),
     Promise.all(settings.hosts.map((host) => observeHost(host, inputs, state, parent))),
   ]);
+  const zones = [...inCloud, ...atHosts];
   for (const host of facts) checkProcessor(blogsOn(host.addresses.hostname, settings), host);
 
   // `mailstead rotate` sets these for its run.

@@ -7,7 +7,7 @@ export type Purpose =
   "address" | "spf" | "dkim" | "dkim-delegation" | "dmarc" | "dmarc-consent" | "mta-sts" | "tls-rpt" | "mx" | "no-dkim";
 
 /** Who writes a record set: a DNS provider, or the owner from the checklist. */
-export type Publisher = "cloud-dns" | "manual";
+export type Publisher = "cloud-dns" | "cloudflare" | "route53" | "rfc2136" | "manual";
 
 export const TTL_SECONDS = 300;
 

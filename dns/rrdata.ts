@@ -11,18 +11,21 @@ function escapeByte(byte: number): string {
   return String.fromCharCode(byte).replace(/["\\]/, "\\$&");
 }
 
+/** One TXT record that is split into just these strings. */
+export function quoteStrings(strings: readonly Buffer[]): string {
+  return strings.map((bytes) => `"${Array.from(bytes, escapeByte).join("")}"`).join(" ");
+}
+
 /** One TXT record: quoted strings of at most 255 bytes, with a space between them. */
 export function quoteTxt(value: string): string {
   const bytes = Buffer.from(value);
   const count = Math.max(1, Math.ceil(bytes.length / MAX_STRING_BYTES));
-  return Array.from({ length: count }, (_, index) => {
-    const part = bytes.subarray(index * MAX_STRING_BYTES, (index + 1) * MAX_STRING_BYTES);
-    return `"${Array.from(part, escapeByte).join("")}"`;
-  }).join(" ");
+  const part = (index: number): Buffer => bytes.subarray(index * MAX_STRING_BYTES, (index + 1) * MAX_STRING_BYTES);
+  return quoteStrings(Array.from({ length: count }, (_, index) => part(index)));
 }
 
-/** RFC 7208 §3.3: the strings of a record are joined with nothing between them. */
-export function unquoteTxt(rrdata: string): string {
+/** The strings of one TXT record. */
+export function stringsOf(rrdata: string): Buffer[] {
   const strings = Buffer.from(rrdata)
     .toString("latin1")
     .matchAll(/"((?:\\.|[^"\\])*)"|((?:\\.|[^ \t\\])+)/gs);
@@ -32,8 +35,11 @@ export function unquoteTxt(rrdata: string): string {
       (_, code, char) => char ?? String.fromCharCode(Number(code)),
     ),
   );
-  return Buffer.from(bytes.join(""), "latin1").toString();
+  return bytes.map((text) => Buffer.from(text, "latin1"));
 }
+
+/** RFC 7208 §3.3: the strings of a record are joined with nothing between them. */
+export const unquoteTxt = (rrdata: string): string => Buffer.concat(stringsOf(rrdata)).toString();
 
 const endsInName = (type: RecordType): boolean => ["CNAME", "MX", "NS", "PTR"].includes(type);
 

@@ -3,9 +3,12 @@ import { isDeepStrictEqual } from "node:util";
 import type { HostAddresses } from "../config/hosts.ts";
 import { ExplainedError } from "../config/messages.ts";
 import { dkimRecord } from "../dns/dkim/record.ts";
+import type { SetOutputs } from "../dns/hosts/record-set.ts";
+import { HOST_NAMES, type HostName } from "../dns/hosts/registry.ts";
 import { confirmedHolds } from "../dns/plan/holds.ts";
 import { type Claim, claimsBeyond, LEDGER_VERSION, type Ledger } from "../dns/plan/ledger.ts";
 import type { Remembered } from "../dns/plan/plan.ts";
+import { forgottenClaims } from "../dns/providers/hosted.ts";
 import { unreadableState } from "./checkpoint.ts";
 
 export interface StoredResource {
@@ -50,15 +53,20 @@ export interface StackState extends Remembered {
   unconfirmed: Claim[];
   /** By service. One that was retired has no files. */
   releasesOn(hostname: string): ReadonlyMap<string, Manifest>;
+  /** The record sets at DNS hosts. */
+  hostedSets: SetOutputs[];
   /** Each of these holds the outputs of one type of resource, by the resource's name. */
   stashes: Stored<{ input: unknown }>;
   commands: Stored<{ stdout: string }>;
   privateKeys: Stored<{ publicKeyPem: string; privateKeyPem: unknown }>;
   recordSets: Stored<{ name: string; type: string; rrdatas: string[] }>;
+  dynamicProviders: Stored<object>;
   zones: Stored<{ dnsName: string }>;
   images: Stored<{ name: string; imageId: string }>;
   containers: Stored<StoredContainer>;
 }
+
+export const hostedSetType = (host: HostName): string => `pulumi-nodejs:dynamic/${host}:RecordSet`;
 
 export const MAILSTEAD = "mailstead:index:Mailstead";
 export const STASH = "pulumi:index:Stash";
@@ -143,9 +151,12 @@ export function stateFrom(resources: readonly StoredResource[], component: strin
   const [planned, applied] = ledgerNames(component).map((name) => readLedger(ledgerIn(stashes, name, component)));
   const isFinished = isDeepStrictEqual(planned, applied);
   const attempted = [...(planned?.claims ?? []), ...(isFinished ? [] : (planned?.unconfirmed ?? []))];
+  const claims = [...attempted, ...claimsBeyond(applied?.claims ?? [], attempted)];
+  const hostedSets = HOST_NAMES.flatMap((host) => [...outputsOf(hostedSetType(host)).values()] as SetOutputs[]);
 
   return {
-    claims: [...attempted, ...claimsBeyond(applied?.claims ?? [], attempted)],
+    claims: [...claims, ...forgottenClaims(hostedSets, claims)],
+    hostedSets,
     lastLedger: planned,
     unconfirmed: claimsBeyond(attempted, applied?.claims ?? []).filter((claim) => claim.managedZone),
     holds: confirmedHolds(planned?.holds ?? [], applied?.holds ?? []),
@@ -159,6 +170,7 @@ export function stateFrom(resources: readonly StoredResource[], component: strin
     privateKeys,
     commands: outputsOf("command:remote:Command"),
     recordSets: outputsOf("gcp:dns/recordSet:RecordSet"),
+    dynamicProviders: outputsOf("pulumi:providers:pulumi-nodejs"),
     zones: outputsOf("gcp:dns/managedZone:ManagedZone"),
     images: outputsOf("docker:index/remoteImage:RemoteImage"),
     containers: outputsOf("docker:index/container:Container"),

@@ -3,13 +3,14 @@ import { countOf } from "../../config/messages.ts";
 import { printable } from "../../config/printable.ts";
 import { remarksOn } from "../../dns/checklist/entries.ts";
 import { changedRecords, changesIn, markedValues } from "../../dns/plan/differences.ts";
+import { PUBLISHER_TITLES } from "../../dns/providers/registry.ts";
 import type { DomainPlan, Plan, PlannedRecord } from "../../dns/record.ts";
 import type { ReportSection } from "./report.ts";
 
 function recordLines(record: PlannedRecord): string[] {
   const { action, type, name, publisher } = record;
   return [
-    `  ${action} ${type} ${name} (${publisher === "manual" ? "by hand" : "Cloud DNS"})`,
+    `  ${action} ${type} ${name} (${publisher === "manual" ? "by hand" : PUBLISHER_TITLES[publisher]})`,
     ...markedValues(record).map(({ mark, value }) => `${mark}     ${value}`),
   ];
 }

@@ -7,7 +7,9 @@ import { closest, isWithin } from "../../config/names.ts";
 import type { DomainSettings } from "../../config/schema/domain.ts";
 import { type CloudDnsWrite, type CloudDnsZone, cloudDns } from "../../dns/providers/cloud-dns.ts";
 import type { ManagedZone } from "../../dns/providers/provider.ts";
+import { publisherOfClaims } from "../../dns/providers/registry.ts";
 import type { Resolver } from "../../dns/resolver/resolver.ts";
+import { delegatedElsewhere } from "../../dns/resolver/zones.ts";
 import { bareName, quoteTxt } from "../../dns/rrdata.ts";
 import type { StackState } from "../../stack/state.ts";
 import type { DeclaredZone, SetOptions } from "./zone.ts";
@@ -47,11 +49,6 @@ async function listZones(names: readonly string[], parent: pulumi.Resource): Pro
     dns.getManagedZone({ name }, { parent }).catch(ifAbsent),
   );
   return [...managedZones, ...more.flat()].filter((zone) => zone.visibility !== "private").map(listed);
-}
-
-async function delegatedElsewhere(zone: Listed, resolver: Resolver): Promise<string[] | undefined> {
-  const { values } = await resolver.query(zone.dnsName, "NS");
-  return values.some((server) => zone.nameServers.includes(server)) ? undefined : values;
 }
 
 /** Returns what is wrong, as a sentence, if no zone fits. */
@@ -105,7 +102,7 @@ async function readZone(
 export async function readCloudZones(domains: readonly DomainSettings[], reading: Reading): Promise<CloudDnsZone[]> {
   const { state, resolver, parent } = reading;
   const inCloud = domains.filter((domain) => domain.dns === "gcp");
-  const claims = state.claims.filter((claim) => claim.managedZone);
+  const claims = state.claims.filter((claim) => publisherOfClaims([claim]) === cloudDns.publisher);
   if (inCloud.length + claims.length === 0) return [];
 
   const claimed = new Set(claims.flatMap((claim) => claim.managedZone ?? []));

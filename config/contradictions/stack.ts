@@ -29,10 +29,18 @@ function spfRules({ spf }: DomainSettings): Rule[] {
 }
 
 function dkimRules({ dkim, dns, mail }: DomainSettings, { domains }: Entries): Rule[] {
-  const isInCloud = domains.some((other) => other?.name === dkim.delegateTo && other?.dns === "gcp");
+  const isWritten = domains.some((other) => other?.name === dkim.delegateTo && other?.dns !== "manual");
   return [
-    [dkim.delegateTo && !isInCloud, ["dkim", "delegateTo"], 'must be a domain of this stack that has dns: "gcp".'],
-    [dkim.delegateTo && dns === "gcp", ["dkim", "delegateTo"], "is not needed, as the stack writes this domain's DNS."],
+    [
+      dkim.delegateTo && !isWritten,
+      ["dkim", "delegateTo"],
+      'must be a domain of this stack whose dns is not "manual".',
+    ],
+    [
+      dkim.delegateTo && dns !== "manual",
+      ["dkim", "delegateTo"],
+      "is not needed, as the stack writes this domain's DNS.",
+    ],
     [mail === "none" && (dkim.existing || dkim.delegateTo), ["dkim"], "has no effect with mail: none. Delete it."],
   ];
 }
@@ -42,10 +50,12 @@ function domainRules(domain: DomainSettings, entries: Entries): Rule[] {
   const silent = domain.mail === "none";
   const needsMail = 'has no effect with mail: none. Delete it, or set mail to "send".';
   const mailHost = mailName(domain, "prefix");
+  const lacksServer = domain.dns === "rfc2136" && entries.rest && !entries.rest.rfc2136;
   const isLenient = [dmarc.policy, dmarc.subdomainPolicy].some((policy) => policy && policy !== "reject");
   return [
     [parked && !silent, ["parked"], "says that the domain sends nothing. Add mail: none, or delete parked."],
     [domain.cloudDns && domain.dns !== "gcp", ["cloudDns"], 'needs dns: "gcp". Set that, or delete cloudDns.'],
+    [lacksServer, ["dns"], "needs mailstead:rfc2136, with the server and the TSIG key. Set that."],
     [silent && domain.mailHost, ["mailHost"], needsMail],
     [silent && (spf.terms || spf.all === "softfail" || (spf.all === "fail" && !parked)), ["spf"], needsMail],
     [silent && domain.mtaSts.mode && domain.mtaSts.mode !== "none", ["mtaSts"], needsMail],

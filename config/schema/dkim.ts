@@ -22,6 +22,6 @@ export const dkim = z.strictObject({
   ed25519: flag.prefault(false).describe("Adds an Ed25519 signature beside the RSA one. Some receivers mishandle it."),
   delegateTo: domainName
     .optional()
-    .describe("A `dns: gcp` domain of this stack that holds this domain's keys, so that rotation needs no pasting."),
+    .describe("A domain whose DNS the stack writes. It holds this domain's keys, so that rotation needs no pasting."),
   existing: existing.optional().describe("A key that is in use already. It signs until it is rotated."),
 });

@@ -77,9 +77,9 @@ const mailHost = textAs('one label such as "mail", a full name, "@" for the bare
 
 export const domain = z.strictObject({
   name: domainName.describe("The domain, such as example.com. International names may be written either way."),
-  dns: choice("a DNS mode", ["gcp", "manual"])
+  dns: choice("a DNS mode", ["gcp", "cloudflare", "route53", "rfc2136", "manual"])
     .prefault("manual")
-    .describe("Who publishes the records: the stack, in Google Cloud DNS, or you, from the checklist."),
+    .describe("Who publishes the records: the stack, at the DNS host that this names, or you, from the checklist."),
   cloudDns: cloudDns.optional().describe("Which zone to use with `dns: gcp`."),
   ...domainMail,
   parked: flag.prefault(false).describe("With `mail: none`, publishes the records that say the domain sends nothing."),

@@ -1,6 +1,7 @@
 import { X509Certificate } from "node:crypto";
 import { z } from "zod";
 import { choice, cleanIp, cleanLabel, email, listOf, textAs, webAddress } from "../values.ts";
+import { cloudflare, rfc2136, route53 } from "./dns-hosts.ts";
 import { domain } from "./domain.ts";
 import { host } from "./host.ts";
 import { stackMail } from "./mail.ts";
@@ -51,6 +52,9 @@ export const settings = z.strictObject({
   resolvers: listOf(textAs("an IP address with an optional port, such as 127.0.0.1:5353", parseNameServer), 10)
     .prefault([])
     .describe("If set, the only DNS servers that are asked."),
+  cloudflare: cloudflare.optional().describe("The API token for `dns: cloudflare`."),
+  route53: route53.optional().describe("For `dns: route53`, which uses AWS's usual credentials."),
+  rfc2136: rfc2136.optional().describe("The name server for `dns: rfc2136`."),
   acme: acme.prefault({}).describe("Where certificates come from."),
   outputs: choice("a form of the outputs", ["full", "brief"])
     .prefault("full")

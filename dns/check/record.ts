@@ -10,6 +10,7 @@ import { failed, ok, unanswered, type Verdict } from "./verdict.ts";
 
 function howToSet({ publisher, wanted, name, zone, type }: PlannedRecord): string {
   if (publisher === "cloud-dns") return "Run `pulumi up --refresh --run-program`.";
+  if (publisher !== "manual") return "Run `pulumi up`.";
   if (wanted.includes(PENDING_DKIM)) return "Take the value from `pulumi stack output dnsChecklist` after `pulumi up`.";
   return `Set ${type} ${relativeName(name, zone)} to: ${quoted(wanted).replace(/^"|"$/g, "")}`;
 }

@@ -2,6 +2,7 @@
 
 import { printable } from "../../config/printable.ts";
 import { PENDING_DKIM } from "../dkim/record.ts";
+import { PUBLISHER_TITLES } from "../providers/registry.ts";
 import { type DomainPlan, minus, type PlannedRecord, type PtrRecord } from "../record.ts";
 import { relativeName } from "../resolver/zones.ts";
 import { quoteTxt } from "../rrdata.ts";
@@ -43,7 +44,7 @@ export interface Entry extends Pick<PlannedRecord, "name" | "type" | "ttl" | "zo
 }
 
 function adviceOn(record: PlannedRecord, status: Status, registrar: Registrar, domain: string): string[] {
-  if (status === "right" || record.publisher === "cloud-dns") return [];
+  if (status === "right" || record.publisher !== "manual") return [];
   const others = record.current.filter((value) => record.values.includes(value) && !record.wanted.includes(value));
   const advice = [
     !`.${domain}`.endsWith(`.${record.zone}`) && `This one goes into the DNS of ${record.zone}.`,
@@ -95,11 +96,11 @@ export interface Section {
 /** What is to be done comes first. */
 export function sectionsOf(domain: DomainPlan, registrar: Registrar): Section[] {
   const entries = entriesOf(domain, registrar);
-  const sections = (["manual", "cloud-dns"] as const).flatMap((publisher) =>
+  const sections = Object.entries(PUBLISHER_TITLES).flatMap(([publisher, title]) =>
     (Object.keys(HEADINGS) as Status[]).map((status) => {
-      const inCloud = status === "right" ? "In Cloud DNS" : `${HEADINGS[status]} (pulumi up does this in Cloud DNS)`;
+      const automatic = status === "right" ? `In ${title}` : `${HEADINGS[status]} (pulumi up does this in ${title})`;
       return {
-        heading: publisher === "manual" ? HEADINGS[status] : inCloud,
+        heading: publisher === "manual" ? HEADINGS[status] : automatic,
         entries: entries.filter((entry) => entry.status === status && entry.publisher === publisher),
       };
     }),

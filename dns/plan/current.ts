@@ -4,15 +4,14 @@ import { ExplainedError } from "../../config/messages.ts";
 import { closest, isWithin } from "../../config/names.ts";
 import type { DomainSettings } from "../../config/schema/domain.ts";
 import { checklist } from "../providers/checklist.ts";
-import type { CurrentSet, ManagedZone, ZoneLocation } from "../providers/provider.ts";
-import { publisherFor, publisherOfClaims } from "../providers/registry.ts";
+import { type CurrentSet, type ManagedZone, setIn, type ZoneLocation } from "../providers/provider.ts";
+import { managedClaim, publisherFor, publisherOfClaims } from "../providers/registry.ts";
 import { keyOf, type RecordType, sameValues, TTL_SECONDS } from "../record.ts";
 import type { Answer, Resolver } from "../resolver/resolver.ts";
-import { findZone, lineage } from "../resolver/zones.ts";
+import { findZone, lineage, wildcardProbes } from "../resolver/zones.ts";
 import { fromRrdata } from "../rrdata.ts";
 import { type Claim, withoutOurs } from "./ledger.ts";
 
-const PROBE = "mailstead-probe";
 const USUAL_TTLS = [3600, 14_400, 86_400];
 
 /** A resolver gives what is left of a TTL, so the next usual one is taken for the whole. */
@@ -64,9 +63,9 @@ export class CurrentDns {
     const domain = this.domainOf(name);
     const managed = domain && this.zoneOf(domain.name);
     if (managed) {
-      const isDelegatedAway = (above: string): boolean => above !== managed.dnsName && managed.sets.has(`${above} NS`);
-      const cut = lineage(name, managed.dnsName).find(isDelegatedAway);
-      if (cut) return { zone: cut, publisher: checklist.publisher };
+      for (const above of lineage(name, managed.dnsName).slice(0, -1)) {
+        if (await setIn(managed, above, "NS")) return { zone: above, publisher: checklist.publisher };
+      }
       return { zone: managed.dnsName, publisher: managed.provider.publisher, managed };
     }
     const zone = await findZone(this.resolver, name);
@@ -76,7 +75,7 @@ export class CurrentDns {
 
   /** Like `locate`, but a set of a domain that has left the config is still where it was written. */
   async locateHeld(name: string, type: RecordType): Promise<ZoneLocation> {
-    const claim = this.claimsOn(name, type).find(({ managedZone }) => managedZone);
+    const claim = managedClaim(this.claimsOn(name, type));
     if (!claim || this.#domains.has(claim.domain)) return this.locate(name);
     if (!this.hasReadZones) return { zone: await findZone(this.resolver, name), publisher: publisherOfClaims([claim]) };
     const managed = this.zones.find(({ id }) => id === claim.managedZone);
@@ -87,17 +86,24 @@ export class CurrentDns {
     const { managed } = location ?? (await this.locate(name));
     if (!managed) return this.#readPublic(name, type);
 
-    const [target] = managed.sets.get(`${name} CNAME`)?.rrdatas ?? [];
+    const [cname, inZone] = await Promise.all([setIn(managed, name, "CNAME"), setIn(managed, name, type)]);
+    const [target] = cname?.rrdatas ?? [];
     if (target !== undefined && type !== "CNAME") {
       const alias = fromRrdata("CNAME", target);
       const answer = await this.resolver.query(alias, type);
-      return { values: [], withoutOurs: [], served: answer.values, alias, cacheSeconds: wholeTtl(answer) };
+      const isProxied = cname?.proxied;
+      return { values: [], withoutOurs: [], served: answer.values, alias, cacheSeconds: wholeTtl(answer), isProxied };
     }
 
-    const inZone = managed.sets.get(keyOf({ name, type }));
+    const foreign = inZone?.foreign ?? cname?.foreign;
+    if (foreign)
+      throw new ExplainedError(`${type} ${name} ${foreign.reason}, which mailstead cannot edit.\n${foreign.fix}`);
     if (inZone?.rrdatas.length === 0) {
       const { title } = managed.provider;
-      throw new ExplainedError(`${type} ${name} has a routing policy in ${title}, which mailstead cannot edit.`);
+      const fix = "Give it plain values, or choose another name.";
+      throw new ExplainedError(
+        `${type} ${name} has a routing policy in ${title}, which mailstead cannot edit.\n${fix}`,
+      );
     }
     // A zone that is not delegated yet starts from what the world sees, so that the move loses nothing.
     if (!inZone && managed.delegatedTo) return { ...(await this.#readPublic(name, type)), values: [] };
@@ -109,6 +115,7 @@ export class CurrentDns {
       withoutOurs: withoutOurs(values, this.claimsOn(name, type)),
       served: values,
       inZone,
+      isProxied: inZone?.proxied,
       cacheSeconds,
     };
   }
@@ -123,11 +130,10 @@ export class CurrentDns {
     return { ...empty, values, withoutOurs: withoutOurs(values, this.claimsOn(name, type)), served: values };
   }
 
-  /** RFC 4592 §3.3.1: a wildcard answers beside and below a name alike only while that name does not exist. */
   async isFromWildcard(name: string, type: RecordType, answer: Answer): Promise<boolean> {
     if ((answer.values.length === 0 && !answer.alias) || name.startsWith("*") || lineage(name).length === 1)
       return false;
-    for (const probe of [name.replace(/^[^.]+/, PROBE), `${PROBE}.${name}`]) {
+    for (const probe of wildcardProbes(name)) {
       const { values, alias } = await this.resolver.query(probe, type);
       if (alias !== answer.alias || !sameValues(values, answer.values)) return false;
     }

@@ -24,7 +24,7 @@ export interface Claim {
   displaced: string[];
   spf?: SpfEdit;
   mtaStsMode?: MtaStsMode;
-  /** The `id` of the zone, if the stack writes this set itself. */
+  /** The `id` of the zone, if the stack writes this set itself. It also tells the provider: see `publisherOfClaims`. */
   managedZone?: string;
   /** What that zone's provider remembers of how the set was written. The planner never reads it. */
   generation?: number;
@@ -77,4 +77,5 @@ export function withoutOurs(current: readonly string[], claims: readonly Claim[]
   return current.map((value) => (isSpf(value) ? edits.reduce(unmergeSpf, value) : value));
 }
 
-const kindOf = (value: string): string | undefined => /^v=\w+/i.exec(value)?.[0].toLowerCase();
+/** What tells an SPF, DKIM or DMARC record from the other values of its set: "v=spf1". */
+export const kindOf = (value: string): string | undefined => /^v=\w+/i.exec(value)?.[0].toLowerCase();

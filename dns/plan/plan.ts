@@ -91,8 +91,9 @@ function rulesFor(domain: DomainSettings): Rule[] {
 /** What cannot be read becomes an error in the plan, and nothing is planned in its place. */
 function unreadable(failure: unknown): { findings: Finding[] } {
   if (!(failure instanceof ExplainedError)) throw failure;
-  const fix = failure instanceof DnsFailure ? DNS_FAILURE_FIX : "Give it plain values, or choose another name.";
-  return { findings: [error(failure.message, fix)] };
+  if (failure instanceof DnsFailure) return { findings: [error(failure.message, DNS_FAILURE_FIX)] };
+  const [message = "", ...fix] = failure.message.split("\n");
+  return { findings: [error(message, fix.join(" ") || "Try again.")] };
 }
 
 async function applyRules(planning: Planning): Promise<Under<Outcome>[]> {
@@ -133,18 +134,20 @@ function applyToRemoved(planning: Planning): Promise<Under<Outcome>[]> {
   );
 }
 
-async function listUnder(domain: string, pending: Promise<Reconciled>): Promise<Under<Reconciled>> {
-  return { domain, ...(await pending.catch((failure) => ({ claims: [], ...unreadable(failure) }))) };
+async function listUnder(domain: string, pending: Promise<Reconciled | Reconciled[]>): Promise<Under<Reconciled>[]> {
+  const settled = await pending.catch((failure) => ({ claims: [], ...unreadable(failure) }));
+  return [settled].flat().map((set) => ({ domain, ...set }));
 }
 
-function reconcileDesired(outcomes: Under<Outcome>[], { settings, dns }: Planning): Promise<Under<Reconciled>[]> {
+async function reconcileDesired(outcomes: Under<Outcome>[], { settings, dns }: Planning): Promise<Under<Reconciled>[]> {
   const takeOver = new Set(settings.domains.flatMap((domain) => domain.takeOver));
   const sets = outcomes.flatMap(({ domain, desired = [] }) => desired.map((set) => ({ ...set, domain })));
   const distinct = [...Map.groupBy(sets, keyOf).values()].flatMap((same) => same.slice(0, 1));
-  return Promise.all(distinct.map((set) => listUnder(set.domain, reconcile(set, set.domain, dns, takeOver))));
+  const pending = distinct.map((set) => listUnder(set.domain, reconcile(set, set.domain, dns, takeOver)));
+  return (await Promise.all(pending)).flat();
 }
 
-function restoreRest(
+async function restoreRest(
   reconciled: Reconciled[],
   outcomes: Outcome[],
   { settings, dns }: Planning,
@@ -153,12 +156,12 @@ function restoreRest(
   const kept = new Set(outcomes.flatMap((outcome) => outcome.kept ?? []).map(keyOf));
   const settingsDigest = createHash("sha256").update(JSON.stringify(settings.domains)).digest("hex").slice(0, 16);
 
-  const pending = [...Map.groupBy(dns.claims, keyOf)].flatMap(([key, claims]) => {
+  const pending = [...Map.groupBy(dns.claims, keyOf)].map(([key, claims]) => {
     const set = { claims, planned: records.get(key), settingsDigest };
     const settled = kept.has(key) && !set.planned ? keep(set, dns) : restore(set, dns);
-    return settled ? [listUnder((claims[0] as Claim).domain, settled)] : [];
+    return listUnder((claims[0] as Claim).domain, settled);
   });
-  return Promise.all(pending);
+  return (await Promise.all(pending)).flat();
 }
 
 /** Changes nothing: the same settings, time and answers from DNS give the same plan. */

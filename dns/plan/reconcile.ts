@@ -14,12 +14,13 @@ import { quoted } from "../../config/messages.ts";
 import { checklist } from "../providers/checklist.ts";
 import {
   type CurrentSet,
+  lockErrors,
   plannedRecord,
   type Reconciled,
   type SetUpdate,
   type ZoneLocation,
 } from "../providers/provider.ts";
-import { error, type Finding, minus, sameValues } from "../record.ts";
+import { error, type Finding, minus, sameValues, transient, warning } from "../record.ts";
 import { respell } from "../rrdata.ts";
 import type { DesiredSet } from "../rules/rule.ts";
 import type { CurrentDns } from "./current.ts";
@@ -48,6 +49,7 @@ export async function reconcile(
   const current = { ...read, withoutOurs: ownersValues({ desired, location, current: read, earlier }) };
   const comparison = { desired, location, current, earlier };
 
+  if (current.alias !== undefined && isWronglyProxied(comparison)) return { claims: [], findings: [proxyError(name)] };
   if (current.alias !== undefined) return reconcileAlias(comparison, current.alias);
   const conflict = await cnameConflict(comparison, dns);
   if (conflict) return { claims: [], findings: [conflict] };
@@ -62,14 +64,19 @@ export async function reconcile(
     earlier: comparison.earlier,
     hasOurPart: writtenValues(comparison).length > 0 || displacedValues(comparison).length > 0,
     isShared: current.withoutOurs.length > 0 || attractsTokens,
+    proxied: desired.proxied ?? (current.isProxied ? false : undefined),
   };
 
   const { managed } = location;
   const reconciled = managed ? managed.provider.planWrite(update, managed) : checklist.planWrite(update);
-  const takeover = takeOver.has(name) ? [] : takeoverErrors(comparison, dns);
-  if (desired.isDeferred) return { claims: [], findings: takeover };
+  const obstacles = [
+    ...(takeOver.has(name) ? [] : takeoverErrors(comparison, dns)),
+    ...lockErrors(update.record, current),
+    ...proxyFindings(comparison, update),
+  ];
+  if (desired.isDeferred) return { claims: [], findings: obstacles };
   const write = reconciled.write && { ...reconciled.write, ...(desired.afterHosts && { afterHosts: true }) };
-  return { ...reconciled, write, findings: [...takeover, ...reconciled.findings] };
+  return { ...reconciled, write, findings: [...obstacles, ...reconciled.findings] };
 }
 
 /** What the set would hold without us, also where no claim tells of the values that we desire. */
@@ -123,6 +130,21 @@ function takeoverErrors(comparison: Comparison, dns: CurrentDns): Finding[] {
   const message = `${name} already has ${type} ${quoted(withoutConsent)}, which this stack did not put there.`;
   const fix = `To replace it, add ${name} to the takeOver of ${domain}.`;
   return [error(message, `${fix} Otherwise choose another name, or delete that record.`)];
+}
+
+/** A proxy carries no mail, so only a site's name may stay behind one. */
+const isWronglyProxied = ({ desired, current }: Comparison): boolean => !!current.isProxied && !desired.proxied;
+
+const proxyError = (name: string): Finding =>
+  error(`${name} is proxied, and mail needs that name to lead straight to its target.`, 'Switch it to "DNS only".');
+
+/** The proxy is turned off only for a set that is ours. */
+function proxyFindings(comparison: Comparison, { hasOurPart }: SetUpdate): Finding[] {
+  const { name, type } = comparison.desired;
+  if (!isWronglyProxied(comparison)) return [];
+  if (!hasOurPart) return [proxyError(name)];
+  const message = `${type} ${name} is proxied, and this run makes it "DNS only", as mail needs that name.`;
+  return [transient(warning(message, "To keep a site behind the proxy, give the mail server another name."))];
 }
 
 /** The order of the fields is part of the stored ledger. */

@@ -1,7 +1,8 @@
 // Gives a record set that no rule desires any more back to its owner, or keeps it as it is while a hold needs it.
 import { asManual, checklist } from "../providers/checklist.ts";
-import { type ManagedZone, NOTHING_TO_DO, plannedRecord, type Reconciled } from "../providers/provider.ts";
-import { publisherOfClaims } from "../providers/registry.ts";
+import { isReleased } from "../providers/hosted.ts";
+import { type ManagedZone, plannedRecord, type Reconciled } from "../providers/provider.ts";
+import { managedClaim, publisherOfClaims } from "../providers/registry.ts";
 import { minus, type PlannedRecord, sameValues, warning } from "../record.ts";
 import { DnsFailure } from "../resolver/resolver.ts";
 import { findZone } from "../resolver/zones.ts";
@@ -16,23 +17,35 @@ export interface ClaimedSet {
   settingsDigest: string;
 }
 
-/** Nothing if the set is still desired where it was written, or its zone is gone. */
-export function restore(set: ClaimedSet, dns: CurrentDns): Promise<Reconciled> | undefined {
-  const zoneId = set.claims.find((claim) => claim.managedZone)?.managedZone;
-  if (zoneId === undefined || !dns.hasReadZones) return set.planned ? undefined : restoreByChecklist(set, dns);
-
-  const zone = dns.zones.find(({ id }) => id === zoneId);
-  if (!zone || set.planned?.publisher === zone.provider.publisher) return undefined;
-  return restoreInZone(set, zone, dns);
+/**
+ * Plans the set in each place that has a claim on it, unless it is still desired there or that zone is gone. There are
+ * several after its domain has changed providers.
+ */
+export function restore(set: ClaimedSet, dns: CurrentDns): Promise<Reconciled[]> {
+  const isManaged = dns.hasReadZones && managedClaim(set.claims) !== undefined;
+  const byHand = set.planned || isManaged ? [] : set.claims.filter((claim) => !isReleased(claim));
+  const zones = [...new Set(set.claims.map((claim) => claim.managedZone))]
+    .flatMap((zoneId) => dns.zones.find(({ id }) => id === zoneId) ?? [])
+    .filter((zone) => set.planned?.publisher !== zone.provider.publisher);
+  return Promise.all([
+    ...(byHand.length > 0 ? [restoreByChecklist({ ...set, claims: byHand }, dns)] : []),
+    ...zones.map((zone) => restoreInZone(set, zone, dns)),
+  ]);
 }
 
 async function restoreInZone(set: ClaimedSet, zone: ManagedZone, dns: CurrentDns): Promise<Reconciled> {
-  const { planned, settingsDigest } = set;
   const claims = set.claims.filter((claim) => claim.managedZone === zone.id);
-  const { name, type } = claims[0] as Claim;
+  const { domain, name, type } = claims[0] as Claim;
+  // While the domain's new zone is not live, the plan cannot tell what the world still needs of this one.
+  const newZone = dns.zoneOf(domain);
+  const isMoved = set.planned !== undefined || (newZone !== zone && newZone?.delegatedTo !== undefined);
+  const release = { claims, isMoved, settingsDigest: set.settingsDigest };
+  const released = zone.provider.planRelease?.(release, zone);
+  if (released) return released;
+
   const location = { zone: zone.dnsName, publisher: zone.provider.publisher, managed: zone };
   const current = await dns.read(name, type, location);
-  return zone.provider.planRestore({ location, current, claims, isMoved: planned !== undefined, settingsDigest }, zone);
+  return zone.provider.planRestore({ ...release, location, current }, zone);
 }
 
 async function restoreByChecklist({ claims, settingsDigest }: ClaimedSet, dns: CurrentDns): Promise<Reconciled> {
@@ -53,31 +66,28 @@ function unanswered(failure: unknown, claims: Claim[], dns: CurrentDns): Reconci
 }
 
 /** Plans a set to stay as it is. One that has no value of ours is its owner's again. */
-export function keep(set: ClaimedSet, dns: CurrentDns): Promise<Reconciled> {
-  return keepAsItIs(set, dns).catch((failure) => unanswered(failure, set.claims, dns));
+export function keep(set: ClaimedSet, dns: CurrentDns): Promise<Reconciled[]> {
+  return keepAsItIs(set, dns).catch((failure) => [unanswered(failure, set.claims, dns)]);
 }
 
-async function keepAsItIs(set: ClaimedSet, dns: CurrentDns): Promise<Reconciled> {
+async function keepAsItIs(set: ClaimedSet, dns: CurrentDns): Promise<Reconciled[]> {
   const { name, type, purpose } = set.claims[0] as Claim;
   const location = await dns.locateHeld(name, type);
   const current = await dns.read(name, type, location);
   const { values } = current;
   const inDns = set.claims.filter((claim) => !sameValues(withoutOurs(values, [claim]), values)).map(asManual);
-  if (inDns.length === 0) return (await restore(set, dns)) ?? NOTHING_TO_DO;
+  if (inDns.length === 0) return restore(set, dns);
 
   const wanted = minus(values, current.withoutOurs);
   const record = plannedRecord({ name, type, purpose, current: values, values, wanted }, location);
   const { managed } = location;
-  if (!managed) {
-    // If its domain has just gone over to manual DNS, Pulumi must learn not to delete it.
-    const moved = await restore({ ...set, planned: record }, dns);
-    return { record, write: moved?.write, claims: [...inDns, ...(moved?.claims ?? [])], findings: [] };
-  }
+  // If its domain has just changed providers, Pulumi must learn not to delete it at the old one.
+  const moved = await restore({ ...set, planned: record }, dns);
+  if (!managed) return [{ record, claims: inDns, findings: [] }, ...moved];
+
   // After a run that failed, the set may have values of several claims.
   const claim = inDns.find(({ written }) => minus(written, values).length === 0) ?? (inDns[0] as Claim);
   const isShared = current.withoutOurs.length > 0;
-  return managed.provider.planWrite(
-    { current, record, claim, earlier: set.claims, hasOurPart: true, isShared },
-    managed,
-  );
+  const update = { current, record, claim, earlier: set.claims, hasOurPart: true, isShared };
+  return [managed.provider.planWrite(update, managed), ...moved];
 }

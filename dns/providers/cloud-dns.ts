@@ -13,6 +13,7 @@
 import type { Claim } from "../plan/ledger.ts";
 import { type Finding, keyOf, note, type PlannedRecord, sameValues, transient, warning } from "../record.ts";
 import { fromRrdata, respell } from "../rrdata.ts";
+import { hostedZoneOf } from "./hosted.ts";
 import {
   type DnsProvider,
   type ManagedZone,
@@ -90,7 +91,7 @@ function nextOwnership(before: readonly Ownership[], isShared: boolean, isRewrit
 
 function planWrite(update: SetUpdate, zone: CloudDnsZone): Reconciled {
   const { record, earlier, hasOurPart } = update;
-  const wasDeclared = earlier.some((old) => old.managedZone);
+  const wasDeclared = earlier.some((old) => old.managedZone && !hostedZoneOf(old));
   if (!hasOurPart && record.action === "keep" && !wasDeclared) return { record, claims: [], findings: [] };
   return declareSet(update, zone);
 }

@@ -1,9 +1,12 @@
 // The seam between the planner and whoever writes a record set. The planner says what a set should hold and which of
 // its values are ours. A provider says how it gets there, and what the ledger must remember for that.
+import type { HostSet, SetName } from "../hosts/adapter.ts";
 import type { Claim } from "../plan/ledger.ts";
 import {
   actionFor,
+  error,
   type Finding,
+  keyOf,
   minus,
   type PlannedRecord,
   type Publisher,
@@ -22,30 +25,37 @@ export interface DnsProvider<Zone> {
   planWrite(update: SetUpdate, zone: Zone): Reconciled;
   /** Plans a set that we have a claim on, and that this provider is no longer to write. */
   planRestore(restore: SetRestore, zone: Zone): Reconciled;
+  /** Plans such a set without reading it, if it is to stay as it is. Nothing leaves it to `planRestore`. */
+  planRelease?(release: SetRelease, zone: Zone): Reconciled | undefined;
 }
 
 /** A zone that the stack reads and writes through a provider's API. */
 export interface ManagedZone {
   provider: DnsProvider<this>;
-  /** Its name at the provider. */
+  /** Its name in the ledger, which no zone of another provider has. */
   id: string;
-  /** The setting of a domain that chooses among the provider's zones. */
-  chosenBy: string;
+  /** Its name in messages, if `id` will not do. */
+  label?: string;
+  /** The setting of a domain that chooses among the provider's zones, if there is one. */
+  chosenBy?: string;
   dnsName: string;
   /** Empty while the stack has yet to create the zone. */
   nameServers: string[];
   /** The name servers that the world asks instead, if those are others. */
   delegatedTo?: string[];
-  /** By `keyOf`. */
+  /** By `keyOf`. Empty if the zone cannot be listed. */
   sets: ReadonlyMap<string, ZoneSet>;
+  /** Reads one set of a zone that cannot be listed. */
+  lookUp?(set: SetName): Promise<ZoneSet | undefined>;
   /** The configured domains whose records go here. */
   domains: string[];
 }
 
 /** A record set in a managed zone, spelled as in a zone file. */
-export interface ZoneSet {
-  ttl: number;
-  rrdatas: string[];
+export type ZoneSet = Pick<HostSet, "ttl" | "rrdatas" | "proxied" | "foreign" | "locked">;
+
+export async function setIn(zone: ManagedZone, name: string, type: RecordType): Promise<ZoneSet | undefined> {
+  return zone.lookUp ? zone.lookUp({ name, type }) : zone.sets.get(keyOf({ name, type }));
 }
 
 /** Where a record set lives, and who writes it. */
@@ -66,6 +76,8 @@ export interface CurrentSet {
   cacheSeconds: number;
   /** Present if the set was read from a managed zone, and exists there. */
   inZone?: ZoneSet;
+  /** The zone's host answers for the set, or for the CNAME in its place, with the addresses of a proxy. */
+  isProxied?: boolean;
 }
 
 export interface SetUpdate {
@@ -80,17 +92,22 @@ export interface SetUpdate {
   hasOurPart: boolean;
   /** Others have values in the set, or are likely to add some. */
   isShared: boolean;
+  /** Whether the set is to be behind its host's proxy. */
+  proxied?: boolean;
 }
 
-export interface SetRestore {
-  location: ZoneLocation;
-  current: CurrentSet;
+export interface SetRelease {
   /** The claims to undo, newest first. There is at least one. */
   claims: Claim[];
   /** The set is still desired, but someone else now writes it. */
   isMoved: boolean;
   /** Changes whenever the domains' settings do. */
   settingsDigest: string;
+}
+
+export interface SetRestore extends SetRelease {
+  location: ZoneLocation;
+  current: CurrentSet;
 }
 
 /** A record set for the stack to declare. Each provider adds what its resource needs. */
@@ -128,6 +145,11 @@ export function plannedRecord(set: SetValues, { zone, publisher }: ZoneLocation)
   const { name, type, purpose, current, values, wanted } = set;
   const action = actionFor(current, values);
   return { name, type, ttl: TTL_SECONDS, action, values, current, wanted, purpose, zone, publisher };
+}
+
+export function lockErrors({ name, type, action }: PlannedRecord, { inZone }: CurrentSet): Finding[] {
+  if (!inZone?.locked || action === "keep") return [];
+  return [error(`${type} ${name} has to change, but it ${inZone.locked.reason}.`, inZone.locked.fix)];
 }
 
 /** The plan's entry for a set that no rule desires any more. */

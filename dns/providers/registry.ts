@@ -1,24 +1,34 @@
 // Which provider a setting or a stored claim stands for, also when no zone has been read.
 import type { DomainSettings } from "../../config/schema/domain.ts";
+import { HOST_TITLES } from "../hosts/registry.ts";
 import type { Claim } from "../plan/ledger.ts";
 import type { Publisher } from "../record.ts";
 import { checklist } from "./checklist.ts";
 import { CLOUD_DNS_REFRESH_TARGET, cloudDns } from "./cloud-dns.ts";
+import { hostedZoneOf, isReleased } from "./hosted.ts";
 
-const PUBLISHERS: Record<DomainSettings["dns"], Publisher> = {
-  gcp: cloudDns.publisher,
-  manual: checklist.publisher,
+/** Their names in messages. */
+export const PUBLISHER_TITLES: Record<Publisher, string> = {
+  manual: checklist.title,
+  "cloud-dns": cloudDns.title,
+  ...HOST_TITLES,
 };
 
-export const publisherFor = (domain: DomainSettings): Publisher => PUBLISHERS[domain.dns];
+export const publisherFor = ({ dns }: DomainSettings): Publisher => (dns === "gcp" ? cloudDns.publisher : dns);
 
 /** Whether the run itself writes a set there. */
 export const isAutomatic = ({ publisher }: { publisher: Publisher }): boolean => publisher !== checklist.publisher;
 
-/** The ledger does not name providers: every managed zone in it is one of Cloud DNS. */
+/** The newest claim that tells in which managed zone a set is written. */
+export const managedClaim = (claims: readonly Claim[]): Claim | undefined =>
+  claims.find((claim) => claim.managedZone && !isReleased(claim));
+
+/** A managed zone whose id names no DNS host is one of Cloud DNS. */
 export function publisherOfClaims(claims: readonly Claim[]): Publisher {
-  return claims.some((claim) => claim.managedZone) ? cloudDns.publisher : checklist.publisher;
+  const claim = managedClaim(claims);
+  if (!claim) return checklist.publisher;
+  return hostedZoneOf(claim)?.host ?? cloudDns.publisher;
 }
 
-/** The arguments that keep `pulumi refresh` to the resources of DNS providers. */
+/** The arguments that keep `pulumi refresh` to the record sets that need it: those of Cloud DNS. */
 export const DNS_REFRESH_TARGETS = ["--target", CLOUD_DNS_REFRESH_TARGET];

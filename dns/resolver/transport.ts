@@ -21,10 +21,12 @@ function overUdp({ address, port }: NameServer, question: packet.Packet): Channe
   };
 }
 
-function overTcp({ address, port }: NameServer, question: packet.Packet): Channel {
+function overTcp({ address, port }: NameServer, message: Buffer): Channel {
   return (receive, fail) => {
     let received = Buffer.alloc(0);
-    const socket = net.connect(port, address, () => socket.write(packet.streamEncode(question)));
+    const length = Buffer.alloc(2);
+    length.writeUInt16BE(message.length);
+    const socket = net.connect(port, address, () => socket.write(Buffer.concat([length, message])));
     socket.on("error", fail).on("end", () => fail(new Error("connection closed")));
     socket.on("data", (chunk: Buffer) => {
       received = Buffer.concat([received, chunk]);
@@ -46,6 +48,11 @@ async function replyFrom(channel: Channel, id: number, timeoutMs: number): Promi
   }
 }
 
+/** Sends a message that is encoded already, and returns the reply as it came. */
+export function askOverTcp(server: NameServer, message: Buffer, timeoutMs: number): Promise<Buffer> {
+  return replyFrom(overTcp(server, message), message.readUInt16BE(), timeoutMs);
+}
+
 const isTruncated = (bytes: Buffer): boolean => (bytes.readUInt16BE(2) & packet.TRUNCATED_RESPONSE) !== 0;
 
 export async function ask(server: NameServer, name: string, type: RecordType, timeoutMs: number): Promise<Reply> {
@@ -53,7 +60,7 @@ export async function ask(server: NameServer, name: string, type: RecordType, ti
   const question: packet.Packet = { id, type: "query", flags: packet.RECURSION_DESIRED, questions: [{ name, type }] };
 
   let bytes = await replyFrom(overUdp(server, question), id, timeoutMs);
-  if (isTruncated(bytes)) bytes = await replyFrom(overTcp(server, question), id, timeoutMs);
+  if (isTruncated(bytes)) bytes = await askOverTcp(server, packet.encode(question), timeoutMs);
   if (isTruncated(bytes)) throw new Error("the answer was cut short");
 
   const reply = packet.decode(bytes) as Reply;

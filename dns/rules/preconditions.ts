@@ -5,6 +5,7 @@ import { sendsMail } from "../../config/names.ts";
 import type { DomainSettings } from "../../config/schema/domain.ts";
 import { refusesMail } from "../mx.ts";
 import type { CurrentDns } from "../plan/current.ts";
+import { setIn } from "../providers/provider.ts";
 import { error, type Finding, warning } from "../record.ts";
 import type { Rule } from "./rule.ts";
 
@@ -26,15 +27,16 @@ async function delegationFindings({ name }: DomainSettings, dns: CurrentDns): Pr
   if (!managed) return [];
 
   const { zone } = location;
-  const described = `the ${managed.provider.title} zone ${managed.id}`;
+  const described = managed.label ?? `the ${managed.provider.title} zone ${managed.id}`;
   if (!location.managed) {
     const message = `${zone} is delegated away from ${described}, so its records are on the checklist.`;
-    return [warning(message, `Set dns to "manual", or name the right zone in ${managed.chosenBy}.`)];
+    const other = managed.chosenBy ? `, or name the right zone in ${managed.chosenBy}` : "";
+    return [warning(message, `Set dns to "manual"${other}.`)];
   }
   if (!managed.delegatedTo) return [];
 
   const { values: mx } = await dns.resolver.query(name, "MX");
-  const lacking = mx.length > 0 && !managed.sets.has(`${name} MX`) ? ` It still lacks MX ${quoted(mx)}.` : "";
+  const lacking = mx.length > 0 && !(await setIn(managed, name, "MX")) ? ` It still lacks MX ${quoted(mx)}.` : "";
   const others = managed.delegatedTo.join(", ") || "no name servers";
   const message = `${zone} is delegated to ${others}, so nothing in ${described} is live.${lacking}`;
   const fix = "Copy all your other records into that zone first, then set its name servers at the registrar.";

@@ -39,6 +39,8 @@ export interface DesiredSet extends Pick<Claim, "spf" | "mtaStsMode"> {
    * These are the owner's values that they replaced, beside any that a claim tells of.
    */
   pastedOver?: string[];
+  /** It is a site's, and stays behind the DNS host's proxy. Any other set is taken from behind it. */
+  proxied?: boolean;
   /** It is desired only for a hold's sake, and stays in the zone where it was written. */
   isHeld?: boolean;
   /** Its time has not come. Only what would stop it is reported. */

@@ -2,6 +2,7 @@ import { firstHost } from "../../config/hosts.ts";
 import { namesOf, siteOf } from "../../config/sites.ts";
 import { handOver, pointAt } from "./addresses.ts";
 import { caaFindings } from "./caa.ts";
+import { keepProxy } from "./proxy.ts";
 import { combine, type Outcome, type Rule } from "./rule.ts";
 
 export const siteRule: Rule = async (domain, planning) => {
@@ -14,7 +15,7 @@ export const siteRule: Rule = async (domain, planning) => {
     const { alias } = await planning.dns.read(name, "A");
     // The usual CNAME from www to the domain follows wherever the domain is pointed.
     if (alias && names.includes(alias)) return { findings: await caaFindings(name, planning) };
-    return pointAt(name, host, planning);
+    return keepProxy(name, planning, () => pointAt(name, host, planning));
   };
   const move = await handOver(names, host, planning);
   const sites = move.hostnames.map((hostname) => ({ domain: domain.name, hostname }));

@@ -71,7 +71,7 @@ test("Pulumi's form of the config means the same as the file", () => {
 test("unknown keys, wrong values, duplicates and contradictions all come at once", () => {
   const domains = [
     { name: "example.com", parked: true },
-    { name: "Example.com.", dns: "cloudflare", dmark: {} },
+    { name: "Example.com.", dns: "godaddy", dmark: {} },
     { dns: "gcp" },
   ];
   const file = `${yamlOf(written(domains))}  mailsted:prefix: x\n  mailstead:contact: ops\n`;
@@ -80,7 +80,7 @@ test("unknown keys, wrong values, duplicates and contradictions all come at once
     '  line 18: "mailstead:contact" is set twice in one block. Keep one.',
     '  mailsted:prefix: unknown setting. Did you mean "mailstead:prefix"?',
     '  contact: "ops" is not a plain mail address, such as ops@example.com.',
-    '  domains[1].dns: "cloudflare" is not a DNS mode. Use "gcp" or "manual".',
+    '  domains[1].dns: "godaddy" is not a DNS mode. Use "gcp", "cloudflare", "route53", "rfc2136" or "manual".',
     '  domains[1].dmark: unknown setting. Did you mean "dmarc"?',
     expect.stringContaining("  domains[2].name: is missing. The domain"),
     "  domains[1].name: example.com is also in domains[0]. Keep one of them.",

@@ -10,3 +10,9 @@ export async function letTimePass(lab: Lab, hours: number): Promise<void> {
   if (input === stdout) throw new Error("The ledger has no wait that time could end.");
   await lab.operator.run("pulumi stack import", { input });
 }
+
+/** The environment in which `new Date()` is that many days ahead. `Date.now()`, which signs requests, stays true. */
+export function onDay(days: number): Record<string, string> {
+  const clock = `const Real=Date;globalThis.Date=class extends Real{constructor(...a){super(...(a.length?a:[Real.now()+${days}*864e5]))}}`;
+  return { NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(clock)}` };
+}

@@ -4,6 +4,7 @@ import { generateKeyPairSync } from "node:crypto";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { recordForPrivateKey } from "../../dns/dkim/record.ts";
 import { quoteTxt } from "../../dns/rrdata.ts";
+import { onDay } from "../lab/clock.ts";
 import { type Lab, startLab } from "../lab/lab.ts";
 import { enterChecklist, followChecklist, send, up } from "../lab/owner.ts";
 import { stopAtFirstFailure } from "../lab/sequence.ts";
@@ -30,9 +31,7 @@ function configure(dkimOfCom = {}): void {
 
 /** An `up` on a later day. Only the program's clock is moved. */
 function upOnDay(days: number, flags = "") {
-  const clock = `const Real=Date;globalThis.Date=class extends Real{constructor(...a){super(...(a.length?a:[Real.now()+${days}*864e5]))}}`;
-  const env = { NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(clock)}` };
-  return lab.operator.run(`pulumi up --yes --skip-preview ${flags}`, { env });
+  return lab.operator.run(`pulumi up --yes --skip-preview ${flags}`, { env: onDay(days) });
 }
 
 /** Does now what the server's timer does every minute. */

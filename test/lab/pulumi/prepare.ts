@@ -38,6 +38,7 @@ export async function preparePulumi(options: {
 
   const parts = await Promise.all([
     installLanguageHost(plugins, cli),
+    installDynamicProvider(plugins),
     ...PROVIDERS.map((name) => installProvider(plugins, name)),
   ]);
 
@@ -68,6 +69,15 @@ async function installLanguageHost(plugins: string, cli: string): Promise<Part> 
   // The engine reads only folders with a version in their name, and takes a language host of any.
   await writeLauncher(path.join(plugins, "language-nodejs-v3.0.0", program), command);
   return { name: "Node language host", real: real !== undefined };
+}
+
+/** The CLI's own launcher, which a CLI that was built here lacks, also only starts the project's copy of the SDK. */
+async function installDynamicProvider(plugins: string): Promise<Part> {
+  const start = 'require("@pulumi/pulumi/cmd/dynamic-provider")';
+  const file = path.join(plugins, "resource-pulumi-nodejs-v3.0.0", "pulumi-resource-pulumi-nodejs");
+  // The SDK reads its arguments from the third on.
+  await writeLauncher(file, ["node", "--eval", start, "--", "dynamic-provider"]);
+  return { name: "dynamic provider", real: true };
 }
 
 /** A provider that is neither installed nor has a file in stand-ins/ is left out. */
