@@ -4,7 +4,7 @@ import { ExplainedError } from "../../config/messages.ts";
 import { closest } from "../../config/names.ts";
 import { type Finding, warning } from "../../dns/record.ts";
 import type { Resolver } from "../../dns/resolver/resolver.ts";
-import { notedDns } from "../init/questions.ts";
+import { notedDns } from "../init/dns-hosts.ts";
 import { explained, noted, Secret } from "../init/stack-draft.ts";
 import { describeSurvey, surveyDomain } from "../init/survey.ts";
 import { adoptedGhost, hostOf } from "./blog.ts";

@@ -2,6 +2,16 @@ import type { Command } from "commander";
 import { z } from "zod";
 import { domainName } from "../../config/values.ts";
 import { parsedAs } from "../usage.ts";
+import {
+  askDnsMode,
+  askHostSettings,
+  type DnsMode,
+  type DnsOptions,
+  flaggedModes,
+  notedDns,
+  pastingAdvice,
+  withDnsOptions,
+} from "./dns-hosts.ts";
 import { type DomainAnswers, domainEntry, mailboxEntries, stackExamples } from "./entries.ts";
 import {
   conclude,
@@ -17,26 +27,25 @@ import { openProject, writeStack } from "./project.ts";
 import * as questions from "./questions.ts";
 import { checkRoleOptions, isToReceive, type RoleOptions, rolesOf, withRoleOptions } from "./roles.ts";
 import { noted, Preferred } from "./stack-draft.ts";
-import { describeSurvey, surveyDomain } from "./survey.ts";
+import { describeSurvey, type Survey, surveyDomain } from "./survey.ts";
 
-interface Options extends questions.SharedOptions, RoleOptions {
-  domain?: string[];
-  gcpDomain?: string[];
+interface Options extends questions.SharedOptions, RoleOptions, DnsOptions {
   hostname?: string;
 }
 
 const domainList = z.preprocess((typed: string) => questions.wordsIn(typed), z.array(domainName).min(1, "Name one."));
 
 async function init(options: Options): Promise<void> {
-  const { ask, agree, canAsk, tell } = questions;
+  const { ask, canAsk, tell } = questions;
   const project = await openProject(options.stack);
-  const inCloud = new Set(options.gcpDomain);
-  const named = [...(options.domain ?? []), ...inCloud];
+  const modes = flaggedModes(options);
+  const named = [...(options.domain ?? []), ...modes.keys()];
   questions.requireFlags({
     "--address": options.address,
     "--domain": named[0],
     "--contact": options.contact,
-    ...(inCloud.size > 0 && { "--gcp-project": options.gcpProject }),
+    ...(options.gcpDomain && { "--gcp-project": options.gcpProject }),
+    ...(options.rfc2136Domain && { "--rfc2136-server": options.rfc2136Server }),
   });
 
   const login = await questions.askLogin(options);
@@ -49,11 +58,13 @@ async function init(options: Options): Promise<void> {
     const lines = describeSurvey(survey, !isAsked && !isToReceive(survey.domain, options));
     if (canAsk()) await tell(lines);
     else console.log(`${lines.join("\n  ")}\n`);
-    const question = `${survey.domain} seems to be in Google Cloud DNS. Shall the stack write its records there?`;
-    if (isAsked && survey.mayBeInCloudDns && (await agree(question))) inCloud.add(survey.domain);
+    if (isAsked) modes.set(survey.domain, await askDnsMode(survey));
   }
 
-  const gcpProject = inCloud.size > 0 ? await questions.askGcpProject(options.gcpProject) : options.gcpProject;
+  const modeOf = ({ domain }: Survey): DnsMode => modes.get(domain) ?? "manual";
+  const inUse = surveys.map(modeOf);
+  const gcpProject = inUse.includes("gcp") ? await questions.askGcpProject(options.gcpProject) : options.gcpProject;
+  const hostSettings = await askHostSettings(inUse, options);
   const usual = `mailstead.${names[0]}`;
   const hostname = options.hostname ?? (isAsked ? await ask("The server's name in mail", domainName, usual) : usual);
   const contact = await questions.askContact(options);
@@ -63,11 +74,8 @@ async function init(options: Options): Promise<void> {
   for (const survey of surveys) domains.push({ survey, ...(await rolesOf(survey, options, situation)) });
 
   const draft = {
-    ...questions.draftOf({ contact, gcpProject, resolvers: options.resolver, login, hostname }),
-    "mailstead:domains": domains.map((answers) => {
-      const dns = questions.notedDns(inCloud.has(answers.survey.domain) ? "gcp" : "manual");
-      return domainEntry(answers, dns, situation);
-    }),
+    ...questions.draftOf({ contact, gcpProject, resolvers: options.resolver, login, hostname }, hostSettings),
+    "mailstead:domains": domains.map((answers) => domainEntry(answers, notedDns(modeOf(answers.survey)), situation)),
     "mailstead:mailboxes": mailboxEntries(domains),
     "mailstead:outputs": new Preferred(noted("brief", "keeps what `pulumi up` prints short")),
   };
@@ -75,18 +83,25 @@ async function init(options: Options): Promise<void> {
   const { settings } = drafted;
   conclude(
     project,
-    [...contactFindings(settings), ...siteFindings(settings), ...(await rehearse(settings, resolver))],
+    [
+      ...pastingAdvice(surveys.filter((survey) => modeOf(survey) === "manual")),
+      ...contactFindings(settings),
+      ...siteFindings(settings),
+      ...(await rehearse(settings, resolver)),
+    ],
     [...firstSteps(project, settings), ...passwordSteps(drafted), mailstead("plan"), ...stepsFromUp(settings)],
   );
 }
 
 export function addInit(program: Command): void {
-  const domains = questions.gathered(domainName);
   const command = program
     .command("init")
     .description("Write a stack file for a server and its domains. Asks for what the flags leave out.")
-    .option("--domain <name>", "a domain whose records you paste yourself; repeatable", domains)
-    .option("--gcp-domain <name>", "a domain whose records go into Google Cloud DNS; repeatable", domains)
-    .option("--hostname <name>", "the server's name in mail (default: mailstead.DOMAIN)", parsedAs(domainName));
+    .option("--domain <name>", "a domain whose records you paste yourself; repeatable", questions.gathered(domainName));
+  withDnsOptions(command).option(
+    "--hostname <name>",
+    "the server's name in mail (default: mailstead.DOMAIN)",
+    parsedAs(domainName),
+  );
   questions.withSharedOptions(withRoleOptions(command)).action(init);
 }

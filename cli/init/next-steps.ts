@@ -95,10 +95,11 @@ export function stepsFromUp({ contact, domains }: Settings): string[] {
 }
 
 export function firstSteps({ stack }: Project, { domains }: Settings): string[] {
-  const needsGoogle = domains.some(({ dns }) => dns === "gcp");
+  const modes = domains.map(({ dns }) => dns);
   return [
     ...(unfitNode() ? [`export PATH='${dirname(process.execPath).replaceAll("'", "'\\''")}':"$PATH"`] : []),
-    ...(needsGoogle ? ["gcloud auth application-default login"] : []),
+    ...(modes.includes("gcp") ? ["gcloud auth application-default login"] : []),
+    ...(modes.includes("route53") ? ["aws sts get-caller-identity # shows whose credentials Route 53 will get"] : []),
     `pulumi stack select --create ${stack}`,
   ];
 }

@@ -193,9 +193,3 @@ export function draftOf({ contact, gcpProject, resolvers, login, hostname, ipv4,
     ],
   };
 }
-
-export const notedDns = (mode: "gcp" | "manual"): unknown =>
-  noted(
-    mode,
-    mode === "gcp" ? "the stack writes the records into Cloud DNS" : "you paste the records from the checklist",
-  );

@@ -35,8 +35,9 @@ const PROVIDERS: Provider[] = [
 export interface Survey {
   domain: string;
   exists: boolean;
-  /** Its name servers are of the kind that Cloud DNS has. Some registrars use them too. */
-  mayBeInCloudDns: boolean;
+  /** The zone that holds it, and who serves that. */
+  zone: string;
+  nameServers: string[];
   mx: string[];
   refusesMail: boolean;
   /** The IPv4 addresses of the names that a site would have. A `www` that follows the domain is left out. */
@@ -54,9 +55,10 @@ async function webAddresses(domain: string, resolver: Resolver): Promise<Map<str
 
 export async function surveyDomain(domain: string, resolver: Resolver): Promise<Survey> {
   const txt = async (name: string): Promise<string[]> => (await resolver.query(name, "TXT")).values;
+  const zone = await findZone(resolver, domain);
   const [{ values: mxValues }, { values: nameServers }, apex, dmarc, web] = await Promise.all([
     resolver.query(domain, "MX"),
-    findZone(resolver, domain).then((zone) => resolver.query(zone, "NS")),
+    resolver.query(zone, "NS"),
     txt(domain),
     txt(`_dmarc.${domain}`),
     webAddresses(domain, resolver),
@@ -64,7 +66,7 @@ export async function surveyDomain(domain: string, resolver: Resolver): Promise<
   const mx = mxHosts(mxValues);
   const spf = apex.find(isSpf);
 
-  const hasMx = ({ mxZones }: Provider): boolean => mx.some((host) => mxZones.some((zone) => isWithin(host, zone)));
+  const hasMx = ({ mxZones }: Provider): boolean => mx.some((host) => mxZones.some((name) => isWithin(host, name)));
   const terms = (spf ?? "").toLowerCase().split(" ");
   const isInSpf = ({ spfInclude }: Provider): boolean => terms.some((term) => term.replace(/^\+/, "") === spfInclude);
   // Behind a mail filter, only SPF shows the provider.
@@ -75,7 +77,8 @@ export async function surveyDomain(domain: string, resolver: Resolver): Promise<
   return {
     domain,
     exists: nameServers.length + mxValues.length + apex.length > 0,
-    mayBeInCloudDns: nameServers.some((server) => /^ns-cloud-\w+\.googledomains\.com$/.test(server)),
+    zone,
+    nameServers,
     mx,
     refusesMail: refusesMail(mxValues),
     web,
