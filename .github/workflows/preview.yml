@@ -14,7 +14,7 @@ env:
   STACK: ${{ vars.MAILSTEAD_STACK || 'prod' }}
 
 jobs:
-  # Has the passphrase and may read the state and Cloud DNS. It has no SSH key, and can write nowhere.
+  # Has the passphrase and may read the state and the DNS zones. It has no SSH key, and can write nowhere.
   preview:
     if: >-
       vars.PULUMI_BACKEND_URL != ''
@@ -43,12 +43,20 @@ jobs:
         with:
           workload_identity_provider: ${{ vars.GCP_WORKLOAD_IDENTITY_PROVIDER }}
           service_account: ${{ vars.GCP_SERVICE_ACCOUNT }}
+      - if: vars.AWS_READ_ROLE_ARN != ''
+        uses: aws-actions/configure-aws-credentials@e6de054238d6b7531b4efff3b6587d9aade6a06c # v6.2.3
+        with:
+          role-to-assume: ${{ vars.AWS_READ_ROLE_ARN }}
+          aws-region: ${{ vars.AWS_REGION || 'us-east-1' }}
       - id: preview
         name: Preview
         env:
           PULUMI_BACKEND_URL: ${{ vars.PULUMI_BACKEND_URL }}
           PULUMI_CONFIG_PASSPHRASE: ${{ secrets.PULUMI_CONFIG_PASSPHRASE }}
           PULUMI_ACCESS_TOKEN: ${{ secrets.PULUMI_ACCESS_TOKEN }}
+          CLOUDFLARE_API_TOKEN: ${{ secrets.CLOUDFLARE_READ_TOKEN }}
+          RFC2136_TSIG_KEY_NAME: ${{ vars.RFC2136_READ_KEY_NAME }}
+          RFC2136_TSIG_SECRET: ${{ secrets.RFC2136_READ_SECRET }}
         # The first line keeps the runner from obeying text that comes from DNS.
         run: |
           echo "::stop-commands::$(openssl rand -hex 16)"

@@ -16,10 +16,11 @@ test("each job has only the permissions and secrets that it needs, and those beh
     ...Object.keys(job.permissions).filter((scope) => job.permissions[scope] === "write"),
     ...(JSON.stringify(job).match(/(?<=secrets\.)\w+/g) ?? []),
   ]);
+  const forState = ["PULUMI_CONFIG_PASSPHRASE", "PULUMI_ACCESS_TOKEN"];
   expect(powers).toEqual([
     ["checks", undefined],
-    ["deploy", "production", "id-token", "PULUMI_CONFIG_PASSPHRASE", "PULUMI_ACCESS_TOKEN", "SSH_PRIVATE_KEY"],
-    ["preview", "preview", "id-token", "PULUMI_CONFIG_PASSPHRASE", "PULUMI_ACCESS_TOKEN"],
+    ["deploy", "production", "id-token", ...forState, "CLOUDFLARE_API_TOKEN", "RFC2136_TSIG_SECRET", "SSH_PRIVATE_KEY"],
+    ["preview", "preview", "id-token", ...forState, "CLOUDFLARE_READ_TOKEN", "RFC2136_READ_SECRET"],
     ["comment", undefined, "pull-requests"],
     ["plan", undefined],
   ]);
@@ -32,4 +33,14 @@ test("no expression is put into a script, every action is pinned to a commit, an
     if (uses) expect(uses).toMatch(/@[0-9a-f]{40}$/);
     if (uses?.startsWith("actions/checkout")) expect(inputs["persist-credentials"]).toBe(false);
   }
+});
+
+test("AWS is reached through OIDC, and a preview cannot take the role that deploys", () => {
+  const logins = jobs.flatMap(({ id, steps }) =>
+    steps.filter(({ uses }) => uses?.startsWith("aws-actions/")).map((step) => [id, step.with["role-to-assume"]]),
+  );
+  expect(logins).toEqual([
+    ["deploy", "${{ vars.AWS_ROLE_ARN }}"],
+    ["preview", "${{ vars.AWS_READ_ROLE_ARN }}"],
+  ]);
 });
