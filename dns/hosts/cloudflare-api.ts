@@ -132,8 +132,10 @@ export class CloudflareApi {
       });
       text = await response.text();
     } catch (error) {
-      const { name, cause } = error as Error & { cause?: { code?: string } };
-      throw new PassingError(`Cloudflare did not answer at ${new URL(this.#url).host} (${cause?.code ?? name})`);
+      const { name, cause } = error as Error & { cause?: NodeJS.ErrnoException };
+      throw new PassingError(
+        `Cloudflare did not answer at ${new URL(this.#url).host} (${cause?.code ?? cause?.message ?? name})`,
+      );
     }
 
     this.#budget.heed(response.headers.get("ratelimit"));
