@@ -111,9 +111,9 @@ export function stackExamples(domains: readonly string[], contact: string): Exam
       "[0].password",
     ),
     withSecret(
-      "Daily backups, once it names a restic repository of yours.",
+      "Daily backups. To outlive the server they must go elsewhere, as with sftp: or s3: (docs/backups.md).",
       "mailstead:backup",
-      `{ repository: "sftp:backup@backup.${domain}:mailstead", ${password} }`,
+      `{ repository: /srv/backups, ${password} }`,
       ".password",
     ),
   ]);
