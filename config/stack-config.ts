@@ -27,7 +27,8 @@ export function parseStackConfig(config: Record<string, unknown>, source: string
     // Pulumi puts a key with no namespace into the project's own.
     const [, namespace = NAMESPACE, key = ""] = /^(?:([^:]*):)?(.*)$/s.exec(fullKey) ?? [];
     if (namespace === NAMESPACE) {
-      if (ours.has(key)) problems.push({ path: [key], message: `is set with and without "${NAMESPACE}:". Keep one.` });
+      if (ours.has(key))
+        problems.push({ path: [key], message: `is set with and without "${NAMESPACE}:". Merge the two.` });
       ours.set(key, withBlocks(value, [key]));
     } else if (nearMiss(namespace, [NAMESPACE])) {
       problems.push({ path: [fullKey], message: `unknown setting. Did you mean "${NAMESPACE}:${key}"?` });

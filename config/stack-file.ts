@@ -33,7 +33,7 @@ function syntaxProblem(error: YAMLError, text: string, lines: LineCounter): Prob
   const path = [`line ${line}`];
   if (error.code === "DUPLICATE_KEY") {
     const key = /^[^\n]*?(?=:\s|:$)/.exec(text.slice(error.pos[0]))?.[0];
-    return { path, message: `${key ? `"${withoutTokens(key)}"` : "a key"} is set twice in one block. Keep one.` };
+    return { path, message: `${key ? `"${withoutTokens(key)}"` : "a key"} is set twice in one block. Merge the two.` };
   }
   const what = QUOTES_NOTHING.includes(error.code) ? error.message : `YAML cannot read what is at column ${col}`;
   return { path, message: `${what}. Check the indentation and the quotes there.` };
@@ -81,7 +81,7 @@ export const parseLoosely = (text: string): unknown =>
 export function parseStackFile(bytes: Buffer, source: string): Settings {
   const refusal = (message: string): ConfigError => new ConfigError(source, [{ path: [], message }]);
   if (bytes.length > MAX_FILE_BYTES)
-    throw refusal("It is larger than the limit of 1 MB. Split it into several stacks.");
+    throw refusal("It is larger than the limit of 1 MB. Move long lists of aliases into aliasFiles.");
 
   let text: string;
   try {

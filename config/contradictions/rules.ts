@@ -22,7 +22,7 @@ export function duplicates(list: Path, key: string, values: readonly (string | u
   return values.flatMap((value, index) => {
     const first = values.indexOf(value);
     if (value === undefined || first === index) return [];
-    const message = `${value} is also in ${formatPath([...list, first])}. Keep one of them.`;
+    const message = `${value} is also in ${formatPath([...list, first])}. Merge the two, or correct one.`;
     return [{ path: [...list, index, key], message }];
   });
 }

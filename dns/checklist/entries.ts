@@ -47,7 +47,7 @@ function adviceOn(record: PlannedRecord, status: Status, registrar: Registrar, d
   if (status === "right" || record.publisher !== "manual") return [];
   const others = record.current.filter((value) => record.values.includes(value) && !record.wanted.includes(value));
   const advice = [
-    !`.${domain}`.endsWith(`.${record.zone}`) && `This one goes into the DNS of ${record.zone}.`,
+    record.zone !== domain && `This one goes into the DNS of ${record.zone}.`,
     record.purpose === "address" && status !== "remove" && "Leave it unproxied (DNS only).",
     others.length > 0 && `Leave the other ${record.type} values at this name as they are.`,
     record.wanted.includes(PENDING_DKIM) && "Do not add this yet: the key exists after `pulumi up`.",

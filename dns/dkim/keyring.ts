@@ -193,7 +193,10 @@ async function planKeyring(domain: DomainSettings, listed: readonly KeyEntry[], 
   const keys = await advancePastUsed(domain, known, evidence);
   if (keys.length > 0) return { keys, findings };
   const message = `Every DKIM selector of ${name} has a key in DNS that this stack's state lacks.`;
-  return { keys: [...listed], findings: [error(message, `${ADOPT_FIX} Otherwise delete one of those records.`)] };
+  return {
+    keys: [...listed],
+    findings: [error(message, `${ADOPT_FIX} Otherwise delete the record of a key that no server signs with.`)],
+  };
 }
 
 /** Each domain's keys after this run. A domain that no longer sends has only former ones. */

@@ -76,7 +76,7 @@ export async function readPolicyRecord(
   const stop = (finding: Finding): PolicyRecord => ({ ...read, obstacle: { findings: [finding] } });
   if (records.length > 1) {
     const message = `${name} has ${records.length} ${version} records, so all are ignored: ${quoted(records)}.`;
-    return stop(level(message, "Delete all but one."));
+    return stop(level(message, "Keep the one that says what you mean, and delete the others of these."));
   }
   if (alias && owners.length === 0) {
     const message = `${name} is a CNAME to ${alias}, which has no ${version} record.`;

@@ -47,7 +47,7 @@ export const preconditionsRule: Rule = async (domain, { dns }) => {
   const findings = [...(await wildcardFindings(domain, dns)), ...(await delegationFindings(domain, dns))];
   if (sendsMail(domain) && refusesMail((await dns.read(domain.name, "MX")).withoutOurs)) {
     const message = `${domain.name} has a null MX. Receivers may refuse mail from a domain that takes no replies.`;
-    findings.push(warning(message, "Give it a real MX record, or delete the null one."));
+    findings.push(warning(message, "Replace the null MX with that of a provider that takes its mail."));
   }
   return { findings };
 };

@@ -77,13 +77,13 @@ test("unknown keys, wrong values, duplicates and contradictions all come at once
   const file = `${yamlOf(written(domains))}  mailsted:prefix: x\n  mailstead:contact: ops\n`;
   expect(problemsIn(file).split("\n")).toEqual([
     "Pulumi.test.yaml has 8 problems:",
-    '  line 18: "mailstead:contact" is set twice in one block. Keep one.',
+    '  line 18: "mailstead:contact" is set twice in one block. Merge the two.',
     '  mailsted:prefix: unknown setting. Did you mean "mailstead:prefix"?',
     '  contact: "ops" is not a plain mail address, such as ops@example.com.',
     '  domains[1].dns: "godaddy" is not a DNS mode. Use "gcp", "cloudflare", "route53", "rfc2136" or "manual".',
     '  domains[1].dmark: unknown setting. Did you mean "dmarc"?',
     expect.stringContaining("  domains[2].name: is missing. The domain"),
-    "  domains[1].name: example.com is also in domains[0]. Keep one of them.",
+    "  domains[1].name: example.com is also in domains[0]. Merge the two, or correct one.",
     "  domains[0].parked: says that the domain sends nothing. Add mail: none, or delete parked.",
   ]);
 });

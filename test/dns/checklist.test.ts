@@ -7,7 +7,7 @@ import { markdownChecklist } from "../../dns/checklist/markdown.ts";
 import { textChecklist } from "../../dns/checklist/text.ts";
 import { unquoteTxt } from "../../dns/rrdata.ts";
 import { HOST } from "../config/example.ts";
-import { DKIM, GOOGLE, planFor } from "./world.ts";
+import { DKIM, GOOGLE, planFor, World } from "./world.ts";
 
 const { generic, route53 } = REGISTRARS;
 
@@ -60,4 +60,9 @@ test("JSON and CSV hold the same entries", async () => {
   );
   expect(rows.map(fields)).toContainEqual(["replace", "TXT", "@", expect.stringContaining("include:_spf.google.com")]);
   expect(fields(rows.at(-1))).toEqual(["add", "PTR", "2001:db8::10", "mail.example.com"]);
+});
+
+test("a subdomain's entries name the zone that their hosts start from", async () => {
+  const { plan } = await new World(GOOGLE).up([{ name: "shop.example.com", mail: "none", site: { proxy: 3000 } }]);
+  expect(textChecklist(plan)).toMatch(/Host: +shop\n.*\n +This one goes into the DNS of example.com\./);
 });
