@@ -6,7 +6,7 @@ import { ExplainedError } from "../config/messages.ts";
 import { ConfigError } from "../config/problems.ts";
 import { addAdopt } from "./adopt.ts";
 import { addBackup } from "./backup.ts";
-import { addCheck } from "./check.ts";
+import { addCheck } from "./check/command.ts";
 import { addChecklist } from "./checklist.ts";
 import { addDestroy } from "./destroy.ts";
 import { addDoctor } from "./doctor/command.ts";

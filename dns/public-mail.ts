@@ -1,5 +1,6 @@
 // Domains at which anyone can get an address, and whose DNS is therefore not the address holder's to edit.
 import { getDomainWithoutSuffix } from "tldts";
+import { type Finding, note } from "./record.ts";
 
 /** These have a domain in many countries, such as yahoo.co.uk and gmx.de. */
 const BRANDS = new Set(["aol", "gmx", "hotmail", "outlook", "yahoo", "yandex"]);
@@ -16,4 +17,13 @@ const DOMAINS = new Set(
 /** Knows the large providers only. */
 export function isPublicMail(domain: string): boolean {
   return DOMAINS.has(domain) || BRANDS.has(getDomainWithoutSuffix(domain) ?? "");
+}
+
+/** RFC 7489 §7.1: reports go to another domain only if its DNS says that it wants them. */
+export function noReportsAt(provider: string, domain: string): Finding {
+  const message = `DMARC reports on ${domain} cannot go to ${provider}: it takes a record there that you cannot publish.`;
+  return note(
+    message,
+    `Mail works without them. To get them, set dmarc.reportTo to an address that you read in ${domain}.`,
+  );
 }

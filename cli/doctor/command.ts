@@ -4,14 +4,14 @@ import { countOf, ExplainedError } from "../../config/messages.ts";
 import { printable } from "../../config/printable.ts";
 import type { HostSettings } from "../../config/schema/host.ts";
 import { wholeNumber } from "../../config/values.ts";
-import { type Check, doubtful, ok } from "../../dns/check/verdict.ts";
+import { type Check, doubtful, ok, unknown } from "../../dns/check/verdict.ts";
 import { daysSince } from "../../dns/dkim/rotation.ts";
 import { knownAddresses } from "../../stack/addresses.ts";
 import { publicPorts } from "../../stack/services.ts";
+import { examineDns } from "../check/dns.ts";
 import { loadStack, type Stack } from "../stack.ts";
 import { jsonOption, parsedAs, type StackOptions, stackCommand } from "../usage.ts";
 import { reportVerdicts } from "../verdicts.ts";
-import { dnsChecks } from "./dns.ts";
 import { driftChecks } from "./drift.ts";
 import { ghostChecks, runningGhostChecks } from "./ghost.ts";
 import { examineWithin, type HostCheck, knock } from "./server.ts";
@@ -47,7 +47,7 @@ async function bounded<T extends HostCheck>(
     Promise.reject(new ExplainedError(`No answer in ${seconds} s.`)),
   );
   return Promise.race([work, late]).catch((failure: Error) => [
-    { verdict: "unknown", subject, message: failure.message, fix: "Mend that, and run this again." },
+    { subject, ...unknown(failure.message, "Mend that, and run this again. --timeout allows more time.") },
   ]);
 }
 
@@ -85,7 +85,11 @@ export function addDoctor(program: Command): void {
     .action(async (options: Options) => {
       const stack = await loadStack(options, ["--show-secrets"]);
       const [dns, ...hosts] = await Promise.all([
-        bounded("Checks", dnsChecks(stack), options.timeout),
+        bounded(
+          "Checks",
+          examineDns(stack).then(({ checks }) => checks),
+          options.timeout,
+        ),
         ...stack.settings.hosts.map((host) => examineHost(host, stack, options.timeout)),
       ]);
       const checks = dns.map((check) => ({ group: "DNS", ...check }));

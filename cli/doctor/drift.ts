@@ -8,6 +8,8 @@ import type { StackState } from "../../stack/state.ts";
 import type { HostCheck } from "./server.ts";
 
 const subject = "Drift";
+const REPAIR =
+  "Move any edit that you want to keep into the settings. Then run `pulumi up`, which overwrites those files.";
 
 /** @param state With its secrets shown, as the digest of a file that holds a password is one. */
 export async function driftChecks(host: HostSettings, state?: StackState): Promise<HostCheck[]> {
@@ -26,5 +28,5 @@ export async function driftChecks(host: HostSettings, state?: StackState): Promi
   const changes = [...drift].flatMap(([service, lines]) => lines.map((line) => `${service}: ${line}`));
   if (services.length === 0) changes.push("nothing is deployed yet");
   if (changes.length === 0) return [{ subject, ...ok("All is as deployed.") }];
-  return [{ subject, ...failed(`${changes.join("; ")}.`, "Run `pulumi up`.") }];
+  return [{ subject, ...failed(`${changes.join("; ")}.`, REPAIR) }];
 }

@@ -3,7 +3,7 @@ import { GHOST_IMAGE } from "../../config/schema/ghost.ts";
 import type { HostSettings } from "../../config/schema/host.ts";
 import type { Settings } from "../../config/schema/settings.ts";
 import { blogsOn, isBlog, siteOf } from "../../config/sites.ts";
-import { type Check, doubtful, ok, type Verdict } from "../../dns/check/verdict.ts";
+import { type Check, doubtful, ok, unchecked, type Verdict } from "../../dns/check/verdict.ts";
 import { layoutOf } from "../../ghost/layout.ts";
 import { serverScript } from "../../host/script.ts";
 import { withSsh } from "../../host/ssh/session.ts";
@@ -44,7 +44,7 @@ function judge(version: string, where: string): Verdict {
 export function judgeImage(image: string): Verdict {
   const version = versionOf(image);
   if (version) return judge(version, "The settings name");
-  return doubtful(
+  return unchecked(
     `The name ${image} does not tell Ghost's version, so it may be an unsafe one.`,
     `Set site.ghost.image to a whole version, such as ${GHOST_IMAGE}, and not an older one than runs now.`,
   );
@@ -76,7 +76,7 @@ export async function runningGhostChecks(host: HostSettings, settings: Settings)
     const version = versions.get(container);
     const verdict = version
       ? judge(version, `${container} runs`)
-      : doubtful(
+      : unchecked(
           `${container} does not tell its version.`,
           "If it is missing, run `pulumi up`. Otherwise look in Ghost's admin.",
         );

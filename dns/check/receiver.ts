@@ -1,18 +1,27 @@
 // What a receiving server would conclude. SPF and MTA-STS are judged by mailauth, not by our own planner.
+import type { SPFResult } from "mailauth";
 import { fetchPolicy, parsePolicy, validateMx } from "mailauth/lib/mta-sts.js";
 import { spf } from "mailauth/lib/spf/index.js";
 import { printable } from "../../config/printable.ts";
+import { DMARC, reportUris } from "../dmarc/record.ts";
 import { MTA_STS, policyHost } from "../mta-sts.ts";
 import { mxHosts } from "../mx.ts";
+import { isPublicMail, noReportsAt } from "../public-mail.ts";
 import { type DomainPlan, type PtrRecord, type RecordType, sameValues } from "../record.ts";
+import { mailboxIn } from "../report-uris.ts";
 import { reverseName } from "../resolver/ptr.ts";
-import type { Resolver } from "../resolver/resolver.ts";
-import { doubtful, failed, ok, type Verdict } from "./verdict.ts";
+import { DNS_FAILURE_FIX, type Resolver } from "../resolver/resolver.ts";
+import { doubtful, failed, ok, unknown, type Verdict } from "./verdict.ts";
 
 const FETCH_TIMEOUT_MS = 10_000;
 
+export const FOLLOW_CHECK =
+  "Follow what `mailstead check` says of the domain's records. Caches may take their TTL to catch up.";
+
+export const unresolved = (name: string): Verdict => unknown(`DNS gave no answer for ${name}.`, DNS_FAILURE_FIX);
+
 /** Answers in the shapes of Node's `dns.resolve`, which mailauth expects. */
-function likeNode(resolver: Resolver): (name: string, type: string) => Promise<never> {
+export function likeNode(resolver: Resolver): (name: string, type: string) => Promise<never> {
   const shapes: Record<string, (value: string) => unknown> = {
     TXT: (value) => [value],
     MX: (value) => ({ priority: Number.parseInt(value, 10), exchange: mxHosts([value])[0] ?? "" }),
@@ -24,15 +33,52 @@ function likeNode(resolver: Resolver): (name: string, type: string) => Promise<n
   };
 }
 
+export function spfVerdict({ status, domain }: SPFResult, passed: string): Verdict {
+  if (status.result === "pass") return ok(passed);
+  if (status.result === "temperror") return unresolved(`the SPF record of ${domain}, or a name in it`);
+  const fix = `Give the SPF record of ${domain} the value that \`mailstead checklist\` shows, and keep the other TXT values.`;
+  return failed(`Receivers get ${status.result}.`, fix);
+}
+
 export async function checkSpf(name: string, { address, hostname }: PtrRecord, resolver: Resolver): Promise<Verdict> {
-  const { status } = await spf({
-    ip: address,
-    helo: hostname,
-    sender: `postmaster@${name}`,
-    resolver: likeNode(resolver),
-  });
-  if (status.result === "pass") return ok("Passes.");
-  return failed(`Receivers get ${status.result}.`, `Publish the SPF record of ${name} as planned.`);
+  const result = await spf({ ip: address, helo: hostname, sender: `postmaster@${name}`, resolver: likeNode(resolver) });
+  return spfVerdict(result, "Passes.");
+}
+
+/** RFC 5321 §5.1: with no MX, replies and bounces go to the domain's address. Nothing if the plan has an MX. */
+export async function checkWayBack(
+  { name, records }: DomainPlan,
+  senders: readonly PtrRecord[],
+  resolver: Resolver,
+): Promise<Verdict | undefined> {
+  if (records.some((record) => record.type === "MX" && record.name === name && record.values.length > 0))
+    return undefined;
+  if ((await resolver.query(name, "MX")).values.length > 0) return undefined;
+
+  const answers = await Promise.all([resolver.query(name, "A"), resolver.query(name, "AAAA")]);
+  const addresses = answers.flatMap(({ values }) => values);
+  const fix = `Add the MX record of a provider that takes mail for ${name}, or set mail: receive with a catchAll.`;
+  if (addresses.length === 0) {
+    const effect = "Many receivers refuse its mail, and its bounces cannot be delivered.";
+    return doubtful(`The domain has no MX and no address. ${effect}`, fix);
+  }
+  if (!senders.some(({ address }) => addresses.includes(address))) return undefined;
+  return doubtful(
+    "The domain has no MX, so its replies and bounces come to this server, which does not take them.",
+    fix,
+  );
+}
+
+/** The plan asks for no consent at a public mail provider. Nothing unless reports are meant to go to one. */
+export async function checkReports({ name, records }: DomainPlan, resolver: Resolver): Promise<Verdict | undefined> {
+  const [policy = ""] = records.find(({ purpose, retired }) => purpose === "dmarc" && !retired)?.wanted ?? [];
+  const hosts = reportUris(policy, "rua").flatMap((uri) => mailboxIn(uri)?.host ?? []);
+  for (const host of hosts.filter((other) => other !== name && isPublicMail(other))) {
+    const { values } = await resolver.query(`${name}._report._dmarc.${host}`, "TXT");
+    const { message, fix } = noReportsAt(host, name);
+    if (!values.some(DMARC.isRecord)) return doubtful(message, fix);
+  }
+  return undefined;
 }
 
 /** Nothing if the domain announces no policy and none is planned. */
@@ -43,6 +89,8 @@ export async function checkMtaSts(
   const [announced, mx] = await Promise.all([resolver.query(`_mta-sts.${name}`, "TXT"), resolver.query(name, "MX")]);
   if (!mtaStsPolicy && !announced.values.some(MTA_STS.isRecord)) return undefined;
 
+  // mailauth takes a name that gets no answer for one that has no address.
+  await resolver.query(policyHost(name), "A");
   // Unless it is strict, mailauth forgives what RFC 8461 does not: the wrong case, media type or status.
   const options = { resolver: likeNode(resolver), timeout: FETCH_TIMEOUT_MS, strict: true };
   const policy = await fetchPolicy(name, options).catch((failure: Error) => failure);
@@ -83,10 +131,14 @@ export async function checkPtr({ address, hostname }: PtrRecord, resolver: Resol
   ]);
   if (!reverse.values.includes(hostname)) {
     const message = reverse.values.length > 0 ? `It names ${printable(reverse.values.join(", "))}.` : "It is missing.";
-    return failed(message, `At the server's provider, set the reverse DNS of ${address} to ${hostname}.`);
+    const otherwise = type === "AAAA" ? " If it cannot, set the host's ipv6 to false." : "";
+    return failed(message, `At the server's provider, set the reverse DNS of ${address} to ${hostname}.${otherwise}`);
   }
   if (!forward.values.includes(address)) {
-    return failed(`It names ${hostname}, which does not lead back to it.`, `Publish ${type} ${hostname} as planned.`);
+    return failed(
+      `It names ${hostname}, which does not lead back to it.`,
+      `Enter ${type} ${hostname} as \`mailstead checklist\` shows it.`,
+    );
   }
   return ok(`Names ${hostname}, which leads back to it.`);
 }

@@ -1,6 +1,7 @@
 // RFC 7489 §7.1: another domain gets no DMARC reports until it says that it wants them.
 import { DMARC, reportUris } from "../dmarc/record.ts";
 import { organizationOf, type RecordAt } from "../dmarc/tree-walk.ts";
+import { isPublicMail, noReportsAt } from "../public-mail.ts";
 import { note } from "../record.ts";
 import { mailboxIn } from "../report-uris.ts";
 import { organizationalDomain } from "../resolver/zones.ts";
@@ -23,6 +24,8 @@ async function consentOf(host: string, domain: string, { dns }: Planning): Promi
   const given = served.filter(DMARC.isRecord);
   const isGiven = given.length > 0;
   if (!isGiven && answer.values.some(DMARC.isRecord) && (await dns.isFromWildcard(name, "TXT", answer))) return {};
+
+  if (!isGiven && isPublicMail(host) && !dns.domainOf(host)) return { findings: [noReportsAt(host, domain)] };
 
   const values = isGiven ? given : [CONSENT];
   const message = `Reports on ${domain} go to ${host}, which gets none until it publishes TXT ${name}.`;

@@ -3,9 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { expect, onTestFinished, test } from "vitest";
 import YAML from "yaml";
-import { verdictOn } from "../../cli/exim/test-mail.ts";
-import { reverseName } from "../../dns/resolver/ptr.ts";
-import { HOST, stackFile, written } from "../config/example.ts";
+import { stackFile, written } from "../config/example.ts";
 import { answerFrom, serve } from "../dns/name-server.ts";
 import { GOOGLE, OURS, World } from "../dns/world.ts";
 import { mailstead, spawnMailstead } from "./mailstead.ts";
@@ -74,34 +72,4 @@ test.each([
   [["destroy"], "Add --yes"],
 ])("%j is bad usage", async (args, message) => {
   expect(await mailstead(args)).toMatchObject({ exitCode: 2, stdout: "", stderr: expect.stringContaining(message) });
-});
-
-test("check --wait shows progress, and ends once DNS is right", async () => {
-  const world = new World(GOOGLE);
-  const domain = { mtaSts: { mode: "none" } };
-  for (const address of [HOST.ipv4, HOST.ipv6]) world.set({ [`${reverseName(address)} PTR`]: HOST.hostname });
-  const config = await configFor(world, domain);
-  expect((await mailstead(["check", "--wait", "--timeout", "1", ...config])).exitCode).toBe(1);
-
-  const { promise: hasSpoken, resolve: onRemark } = Promise.withResolvers<void>();
-  hasSpoken.then(() => world.upAndPaste([{ name: "example.com", ...domain }]));
-  const args = ["check", "--wait", "--timeout", "20", "--json", ...config];
-  const { exitCode, stdout, stderr } = await mailstead(args, { onRemark });
-  expect(stderr).toMatch(/0 of \d+ right. Waiting for A mail.example.com/);
-  expect([exitCode, JSON.parse(stdout).ok]).toEqual([0, true]);
-});
-
-test.each([
-  ['=> a@x.test R=internet H=mx.x.test [192.0.2.25] C="250 2.0.0 OK"', "ok", "mx.x.test answered: 250 2.0.0 OK"],
-  [
-    "** a@x.test R=internet H=mx.x.test [2001:db8::25]: SMTP error after RCPT: 550 no",
-    "failed",
-    "Refused: SMTP error after RCPT: 550 no",
-  ],
-  ["== a@x.test R=internet defer (-44): 451 later", "failed", "Put off: 451 later"],
-  ["== a@x.test R=internet defer (110): Connection timed out", "failed", "port 25"],
-  ["", "failed", "port 25"],
-])("test-mail reads the log line %j", (line, verdict, text) => {
-  const result = verdictOn(line && `2026-01-01 00:00:00 1xfeA7-0000TZ-2m ${line}`);
-  expect([result.verdict, `${result.message} ${result.fix}`]).toEqual([verdict, expect.stringContaining(text)]);
 });

@@ -33,7 +33,9 @@ test.each([
 test.each(["ghost:latest", "ghost:6-alpine", "ghost:6.79", `ghost${DIGEST}`, `ghost:6.79.0${DIGEST}`, "me/blog:7.0.0"])(
   "%s tells no version, which is not ok",
   (image) => {
-    expect(checksOf({ image })).toMatchObject([{ verdict: "warning", message: expect.stringContaining("not tell") }]);
+    expect(checksOf({ image })).toMatchObject([
+      { verdict: "unknown", advisory: true, message: expect.stringContaining("not tell") },
+    ]);
   },
 );
 
@@ -43,6 +45,6 @@ test("a server is judged by what it runs, whatever the settings name", async () 
   expect(await runningGhostChecks(settings.hosts[0], settings)).toMatchObject([
     { verdict: "warning", message: expect.stringContaining("ghost-a.test runs Ghost 6.65.0, which is unsafe") },
     { verdict: "ok" },
-    { verdict: "warning", message: "ghost-c.test does not tell its version." },
+    { verdict: "unknown", advisory: true, message: "ghost-c.test does not tell its version." },
   ]);
 });

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { checkPlan } from "../../dns/check/check.ts";
+import { passes } from "../../dns/check/verdict.ts";
 import { planRecords } from "../../dns/plan/plan.ts";
 import { reverseName } from "../../dns/resolver/ptr.ts";
 import { HOST, settingsFor } from "../config/example.ts";
@@ -9,19 +10,23 @@ import { DKIM, GOOGLE, World } from "./world.ts";
 const DOMAINS = [{ name: "example.com", mtaSts: { mode: "none" } }];
 const KEY = "mailstead-1._domainkey.example.com";
 
-async function deployed() {
-  const world = new World(GOOGLE);
+async function deployed(records = GOOGLE, domains = DOMAINS, more = {}) {
+  const world = new World(records);
   for (const address of [HOST.ipv4, HOST.ipv6]) world.set({ [`${reverseName(address)} PTR`]: HOST.hostname });
-  await world.upAndPaste(DOMAINS);
+  await world.upAndPaste(domains, more);
   return world;
 }
 
-async function failures(servers: World[], { stateless = false } = {}) {
-  const settings = settingsFor(DOMAINS);
+async function checksIn(servers: World[], { stateless = false, domains = DOMAINS, more = {} } = {}) {
+  const settings = settingsFor(domains, more);
   const observed = servers[0].observed(settings);
   const { plan } = await planRecords(settings, stateless ? { ...observed, state: undefined } : observed);
   const each = servers.map((server, index) => ({ label: `ns${index + 1}`, resolver: server.resolver() }));
-  const checks = await checkPlan(plan, { resolver: observed.resolver, of: async () => each });
+  return checkPlan(plan, { resolver: observed.resolver, of: async () => each }, !stateless);
+}
+
+async function failures(servers: World[], options = {}) {
+  const checks = await checksIn(servers, options);
   expect(checks.length).toBeGreaterThan(10);
   return checks
     .filter(({ verdict }) => verdict !== "ok")
@@ -80,3 +85,69 @@ test("every server is asked, and one that lags or fails is named", async () => {
   second.failing.add(KEY);
   expect(await failures([first, second])).toMatch(/^unknown TXT mailstead-1.*SERVFAIL/);
 });
+
+test("without the state, a whole key is not said to be the right one, and the check still passes", async () => {
+  const world = (await deployed()).set({ [`${KEY} TXT`]: DKIM.replace(/.{8}(?=.{20}$)/, "AAAAAAAA") });
+  const checks = await checksIn([world], { stateless: true });
+  expect(checks.find(({ subject }) => subject === `TXT ${KEY}`)).toMatchObject({ verdict: "unknown" });
+  expect(checks.every(passes)).toBe(true);
+});
+
+test("a name server that fails makes SPF and the policy unknown, not wrong", async () => {
+  const domains = [{ name: "example.com" }];
+  const world = await deployed(GOOGLE, domains);
+  const { plan } = await world.up(domains);
+  world.failing.add("example.com TXT").add("mta-sts.example.com");
+  const resolver = world.resolver();
+  const checks = await checkPlan(plan, { resolver, of: async () => [{ label: "ns1", resolver }] });
+  const verdicts = checks.filter(({ subject }) => /^SPF of example.com|^MTA-STS/.test(subject));
+  expect(verdicts).toMatchObject([{ verdict: "unknown" }, { verdict: "unknown" }, { verdict: "unknown" }]);
+});
+
+test.each([
+  [{}, {}, "has no MX and no address"],
+  [{}, { site: { proxy: 3000 } }, "come to this server, which does not take them"],
+  [{}, { mailHost: "@" }, "come to this server, which does not take them"],
+  [{ "example.com AAAA": "2001:db8:7::1" }, {}, undefined],
+  [{ "example.com MX": "1 mx.example.net" }, {}, undefined],
+  [{}, { mail: "receive", aliases: { ops: "a@example.net" } }, undefined],
+])("with %j and %j, replies and bounces: %s", async (records, settings, words) => {
+  const domains = [{ ...DOMAINS[0], ...settings }];
+  const said = await failures([await deployed(records, domains)], { domains });
+  expect(said).toEqual(words ? expect.stringMatching(`^warning Replies and bounces: .*${words}.*$`) : "");
+});
+
+test("consent to reports fails the check only in a zone of the stack's", async () => {
+  const consent = async (domains) => {
+    const more = { contact: "ops@example.net" };
+    const world = (await deployed(GOOGLE, domains, more)).set({ "example.com._report._dmarc.example.net TXT": [] });
+    return (await checksIn([world], { domains, more })).find(({ subject }) => subject.includes("_report")).verdict;
+  };
+  expect(await consent(DOMAINS)).toBe("warning");
+  expect(await consent([...DOMAINS, { name: "example.net", mail: "none" }])).toBe("failed");
+});
+
+test.each(["gmail.com", "yahoo.co.uk"])(
+  "a contact at %s needs no record there, and the check passes with a warning",
+  async (host) => {
+    const more = { contact: `me@${host}` };
+    const world = await deployed(GOOGLE, DOMAINS, more);
+    const consent = {
+      domain: "example.com",
+      name: `example.com._report._dmarc.${host}`,
+      type: "TXT",
+      purpose: "dmarc-consent",
+    };
+    expect(Object.keys(world.snapshot()).join()).not.toContain(host);
+
+    // The release asked for one.
+    world.claims.push({ ...consent, written: ["v=DMARC1"], displaced: [] });
+    const { changes, said } = await world.up(DOMAINS, more);
+    expect([changes, said("note")]).toEqual([[], expect.stringContaining(`cannot go to ${host}`)]);
+    expect(world.claims.map(({ name }) => name)).not.toContain(consent.name);
+    expect(await failures([world], { more })).toMatch(/^warning DMARC reports: .*set dmarc.reportTo.*$/);
+
+    world.set({ [`*._report._dmarc.${host} TXT`]: "v=DMARC1" });
+    expect(await failures([world], { more })).toBe("");
+  },
+);

@@ -170,9 +170,9 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
     expect(all).toMatch(/RCPT TO:.*\n<\*\* +550 /);
   });
 
-  test("test-mail reports what the receiving server answered", async () => {
+  test("test-mail reports what the receiving server answered, and that the messages verify", async () => {
     expect((await lab.operator.run("mailstead test-mail friend@example.net")).stdout).toMatch(
-      /ok +From example.com: mx.example.net answered: 250 .*\n +ok +From example.org/,
+      /ok +From example.com: mx.example.net answered: 250 .*\n +ok +From example.org([\s\S]*ok +SPF.*\n +ok +DKIM.*\n +ok +DMARC){2}/,
     );
     const refused = await lab.operator.run("mailstead test-mail nobody@example.net --domain example.org", {
       reject: false,

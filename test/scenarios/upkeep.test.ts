@@ -88,9 +88,10 @@ test("a backup takes a queued message, a mailbox and a blog, encrypted", async (
   expect((await lab.server.run("grep -rlE 'Kept (letter|post)' /srv/backups", { reject: false })).stdout).toBe("");
 });
 
-test("doctor finds no fault on a healthy server, and logs, hints and updates are seen to", async () => {
+test("doctor finds nothing on a healthy server but where its backups are, and logs, hints and updates are seen to", async () => {
   await lab.server.run("systemctl start mailstead-certificates.service");
-  expect(await doctor()).toEqual({ exitCode: 0, faults: [] });
+  await lab.zones.set({ name: "2.0.0.127.bl.example.net", type: "A", ttl: 60, rrdatas: ["127.0.0.2"] });
+  expect(await doctor()).toEqual({ exitCode: 0, faults: [expect.stringContaining("but onto this server itself")] });
   expect((await lab.operator.run("mailstead doctor")).stdout.split("\n").length).toBeLessThan(40);
 
   await lab.server.run(

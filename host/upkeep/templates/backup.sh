@@ -60,7 +60,8 @@ back_up() {
   in_turn 360 backup --quiet --host "$hostname" --tag mailstead "${paths[@]}" >/dev/null || (($? == 3))
   # Only a whole backup may push older ones out.
   ((status == 0)) || return 1
-  touch "$data/last-backup"
+  # The health check tells by this whether the backup went where the settings say now.
+  echo "RESTIC_REPOSITORY=$RESTIC_REPOSITORY" | sha256sum >"$data/last-backup"
   drop_expired
 }
 

@@ -60,8 +60,9 @@ is_deploying() {
 
 is_deploying && exit 0
 results=$("${0%/*}/checks" routine)
+[[ -n $results ]] || results=$'unknown\tChecks\tThey gave no result.\tRun `pulumi up`.'
 is_deploying && exit 0
-faults=$(grep -E '^(failed|unknown)' <<<"$results")
+faults=$(awk -F '\t' '$1 == "failed" || ($1 == "unknown" && $5 != "advisory")' <<<"$results")
 
 # The webhook comes first, as it does not depend on Exim.
 status=0

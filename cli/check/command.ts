@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Command } from "commander";
-import { wholeNumber } from "../config/values.ts";
-import { type Check, passes } from "../dns/check/verdict.ts";
-import { findAuthorities } from "../dns/resolver/authoritative.ts";
-import { loadStack, planStack, type Stack } from "./stack.ts";
-import { configOption, jsonOption, parsedAs, type StackOptions, stackCommand } from "./usage.ts";
-import { reportVerdicts } from "./verdicts.ts";
+import { wholeNumber } from "../../config/values.ts";
+import { type Check, passes } from "../../dns/check/verdict.ts";
+import { loadStack, type Stack } from "../stack.ts";
+import { configOption, jsonOption, parsedAs, type StackOptions, stackCommand } from "../usage.ts";
+import { reportVerdicts } from "../verdicts.ts";
+import { certificateChecks } from "./certificates.ts";
+import { examineDns } from "./dns.ts";
 
 interface Options extends StackOptions {
   wait?: boolean;
@@ -14,11 +15,9 @@ interface Options extends StackOptions {
 
 const LONGEST_PAUSE_MS = 30_000;
 
-export async function checkStack(stack: Stack): Promise<Check[]> {
-  // Loading mailauth takes longer than all the rest of the command line.
-  const { checkPlan } = await import("../dns/check/check.ts");
-  const authorities = findAuthorities(stack.settings.resolvers);
-  return checkPlan(await planStack(stack, authorities.resolver), authorities);
+async function checkStack(stack: Stack): Promise<Check[]> {
+  const { plan, resolver, checks } = await examineDns(stack);
+  return [...checks, ...(await certificateChecks(stack.settings, plan, resolver))];
 }
 
 async function checkUntilRight(stack: Stack, timeoutSeconds: number): Promise<Check[]> {
@@ -37,7 +36,7 @@ async function checkUntilRight(stack: Stack, timeoutSeconds: number): Promise<Ch
 }
 
 export function addCheck(program: Command): void {
-  stackCommand(program, "check", "Compare the plan with what the authoritative DNS servers say.")
+  stackCommand(program, "check", "Compare the plan with what the name servers say, and try each certificate.")
     .addOption(configOption())
     .option("--wait", "ask again until all is right")
     .option("--timeout <seconds>", "how long --wait goes on", parsedAs(wholeNumber(1, 604_800)), 3600)
