@@ -1,7 +1,7 @@
 // The vocabulary of the plan. Names are lower-case ASCII with no final dot; TXT values are whole and unquoted.
 import { printable, withoutPulumiColours } from "../config/printable.ts";
 
-export type RecordType = "A" | "AAAA" | "CAA" | "CNAME" | "MX" | "NS" | "PTR" | "SOA" | "TXT";
+export type RecordType = "A" | "AAAA" | "CAA" | "CNAME" | "DS" | "MX" | "NS" | "PTR" | "SOA" | "TLSA" | "TXT";
 
 export type Purpose =
   "address" | "spf" | "dkim" | "dkim-delegation" | "dmarc" | "dmarc-consent" | "mta-sts" | "tls-rpt" | "mx" | "no-dkim";
@@ -17,6 +17,8 @@ export interface Finding {
   fix: string;
   /** Is about the change itself, and no longer holds once that is made. */
   transient?: true;
+  /** A warning that `check` fails on: mail is refused already, so stopping `up` would save none. */
+  stopsMail?: true;
 }
 
 /** A whole record set as it should be afterwards. */

@@ -53,9 +53,9 @@ function checksOf(domain: DomainPlan, checking: Checking): Pending[] {
     ...domain.findings
       .filter(({ level }) => level !== "note")
       .map(
-        ({ level, message, fix }): Pending => [
+        ({ level, message, fix, stopsMail }): Pending => [
           "Plan",
-          Promise.resolve((level === "error" ? failed : doubtful)(message, fix)),
+          Promise.resolve((level === "error" || stopsMail ? failed : doubtful)(message, fix)),
         ],
       ),
     ...domain.records.map((record): Pending => [`${record.type} ${record.name}`, recordVerdict(record, checking)]),

@@ -1,7 +1,9 @@
 // Whether DNS holds a planned record set, and if not, which slip explains what it holds.
 
 import { quoted } from "../../config/messages.ts";
-import { holdsWholeKey, keyIn, PENDING_DKIM, REVOKED_DKIM } from "../dkim/record.ts";
+import { printable } from "../../config/printable.ts";
+import { flawInKeyRecord, holdsWholeKey, keyIn, PENDING_DKIM, REVOKED_DKIM } from "../dkim/record.ts";
+import { grammarOf, inServedSpelling } from "../meaning.ts";
 import { minus, type PlannedRecord, sameValues } from "../record.ts";
 import type { Authorities } from "../resolver/authoritative.ts";
 import type { Resolver } from "../resolver/resolver.ts";
@@ -21,6 +23,9 @@ function keySlip(strays: string[], expected: string): string | undefined {
   if (second !== undefined) return `The key is in ${strays.length} separate records. It must be one record`;
   const [served = "", whole = ""] = [keyIn(first), keyIn(expected)];
   if (served === "") return "The record holds no key";
+  const flaw = flawInKeyRecord(first);
+  if (flaw) return `Receivers pass over the record, as it ${printable(flaw)}`;
+  if (served === whole) return "The record's k tag names another type of key";
   if (expected === PENDING_DKIM) return `The key is cut short or damaged, at ${served.length} characters`;
   if (whole.startsWith(served)) return `The key is cut short, at ${served.length} of ${whole.length} characters`;
   return "The key is not the one that this stack signs with";
@@ -35,7 +40,9 @@ function slipIn(record: PlannedRecord, strays: string[]): string | undefined {
   if (record.purpose === "address") {
     return `It points to ${strays.join(", ")}. If the record is proxied, as by Cloudflare, switch it to DNS only`;
   }
-  return `It holds ${quoted(strays)}`;
+  const [stray = ""] = strays;
+  const flaw = record.type === "TXT" && record.purpose !== "dmarc-consent" && grammarOf(stray)?.flawIn(stray);
+  return `It holds ${quoted(strays)}${flaw ? `, which ${printable(flaw)}` : ""}`;
 }
 
 async function isDoubled({ name, zone, type, wanted }: PlannedRecord, resolver: Resolver): Promise<boolean> {
@@ -49,9 +56,10 @@ async function isDoubled({ name, zone, type, wanted }: PlannedRecord, resolver: 
 }
 
 async function judge(record: PlannedRecord, resolver: Resolver): Promise<Verdict> {
-  const { name, zone, type, values } = record;
+  const { name, zone, type } = record;
   const answer = await resolver.query(name, type);
   const served = type === "CNAME" ? [answer.alias ?? []].flat() : answer.values;
+  const values = inServedSpelling(type, record.values, served);
   if (sameValues(served, values)) return ok(values.some(holdsWholeKey) ? "The key is whole and right." : "As planned.");
 
   const strays = minus(served, values);

@@ -30,6 +30,8 @@ const TYPES: Record<RecordType, number> = {
   MX: 15,
   TXT: 16,
   AAAA: 28,
+  DS: 43,
+  TLSA: 52,
   CAA: 257,
 };
 const CLASS_IN = 1;

@@ -3,6 +3,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { HostAddresses } from "../../config/hosts.ts";
 import type { KeyEntry } from "../dkim/rotation.ts";
+import { isPasteOf } from "../meaning.ts";
 import { type MtaStsMode, withoutSerial } from "../mta-sts.ts";
 import { keyOf, minus, type Purpose, type RecordType } from "../record.ts";
 import { fromRrdata } from "../rrdata.ts";
@@ -58,7 +59,9 @@ export function among(values: readonly string[], ours: readonly string[]): strin
 
 function oursAmong(values: readonly string[], claim: Claim): string[] {
   if (claim.purpose === "dkim" && claim.retiredUnder === undefined) return minus(values, displacedBy(claim));
-  return among(values, claim.written);
+  const exact = among(values, claim.written);
+  if (claim.managedZone !== undefined || exact.length >= claim.written.length) return exact;
+  return values.filter((value) => claim.written.some((asked) => isPasteOf(claim.type, value, asked)));
 }
 
 export const displacedBy = (claim: Claim): string[] => claim.displaced.map((rrdata) => fromRrdata(claim.type, rrdata));

@@ -23,6 +23,7 @@ import { siteRule } from "../rules/site.ts";
 import { heloSpf, spfRule } from "../rules/spf.ts";
 import { tablesRule } from "../rules/tables.ts";
 import { tlsRptRule } from "../rules/tls-rpt.ts";
+import { checkTlsa } from "../rules/tlsa.ts";
 import { CurrentDns } from "./current.ts";
 import { type Hold, Holds } from "./holds.ts";
 import { type Claim, LEDGER_VERSION, type Ledger } from "./ledger.ts";
@@ -108,7 +109,11 @@ async function applyRules(planning: Planning): Promise<Under<Outcome>[]> {
     // A host named after a sending domain has that domain's SPF record already.
     const helo = domain?.name === host.hostname && sendsMail(domain) ? [] : [heloSpf(host, planning)];
     const listedUnder = domain ?? settings.domains.find(sendsMail);
-    return under(listedUnder?.name ?? host.hostname, [pointHostname(host, planning), ...helo]);
+    return under(listedUnder?.name ?? host.hostname, [
+      pointHostname(host, planning),
+      checkTlsa(host, planning),
+      ...helo,
+    ]);
   });
   const ofDomains = settings.domains.map((domain) =>
     under(

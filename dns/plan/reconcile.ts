@@ -11,6 +11,7 @@
 // Displacing a value is a takeover, and an error until the name is in `takeOver`. The claim then records the consent
 // for later runs, and what to put back. How the set is written is for its provider to say.
 import { quoted } from "../../config/messages.ts";
+import { inServedSpelling } from "../meaning.ts";
 import { checklist } from "../providers/checklist.ts";
 import {
   type CurrentSet,
@@ -37,14 +38,17 @@ interface Comparison {
 
 /** @param domain The domain that the set is listed under. */
 export async function reconcile(
-  desired: DesiredSet,
+  asked: DesiredSet,
   domain: string,
   dns: CurrentDns,
   takeOver: ReadonlySet<string>,
 ): Promise<Reconciled> {
-  const { name, type, purpose } = desired;
-  const location = await (desired.isHeld ? dns.locateHeld(name, type) : dns.locate(name));
+  const { name, type, purpose } = asked;
+  const location = await (asked.isHeld ? dns.locateHeld(name, type) : dns.locate(name));
   const read = await dns.read(name, type, location);
+  // Where a change takes a person's work, it must change a result.
+  const isByHand = location.publisher === checklist.publisher || read.alias !== undefined;
+  const desired = isByHand ? { ...asked, values: inServedSpelling(type, asked.values, read.served) } : asked;
   const earlier = dns.claimsOn(name, type);
   const current = { ...read, withoutOurs: ownersValues({ desired, location, current: read, earlier }) };
   const comparison = { desired, location, current, earlier };

@@ -47,7 +47,8 @@ export function findAuthorities(configured: readonly NameServer[]): Authorities 
 
   const through = (only?: string): Resolver =>
     resolverFrom(async (name, type) => {
-      const servers = await serversOf(recursive, name);
+      // A zone's DS record is not at its own servers, but at its parent's.
+      const servers = type === "DS" ? [] : await serversOf(recursive, name);
       if (servers.length === 0) return recursive.query(name, type);
       // A CNAME may lead into a zone that the chosen server does not have.
       const chosen = servers.some((server) => server.name === only)
