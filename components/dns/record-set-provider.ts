@@ -20,6 +20,9 @@ let connected: Promise<DnsHost> | undefined;
 
 const idOf = ({ name, type }: SetInputs): string => `${name}/${type}`;
 
+/** A delete runs the stub that is in the outputs, and only an update renews those. */
+const stubOf = (set: SetInputs): unknown => Reflect.get(set, "__provider");
+
 /** Pulumi shows what a provider prints. */
 const progress = (message: string): void => console.log(harmless(message));
 
@@ -41,7 +44,7 @@ export const provider: dynamic.ResourceProvider<SetInputs, SetOutputs> = {
   async configure({ config }) {
     settings = JSON.parse(config.get(SETTINGS_KEY) ?? "{}");
   },
-  diff: async (_id, stored, inputs) => ({ changes: hasChanged(stored, inputs) }),
+  diff: async (_id, stored, inputs) => ({ changes: hasChanged(stored, inputs) || stubOf(stored) !== stubOf(inputs) }),
   create: async (inputs) => ({ id: idOf(inputs), outs: await writeSet(connectorFor(inputs), inputs).catch(fail) }),
   update: async (_id, stored, inputs) => ({ outs: await writeSet(connectorFor(inputs), inputs, stored).catch(fail) }),
   delete: (_id, stored) => undoSet(connectorFor(stored), stored).catch(fail),

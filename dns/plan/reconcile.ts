@@ -68,7 +68,7 @@ export async function reconcile(
     earlier: comparison.earlier,
     hasOurPart: writtenValues(comparison).length > 0 || displacedValues(comparison).length > 0,
     isShared: current.withoutOurs.length > 0 || attractsTokens,
-    proxied: desired.proxied ?? (current.isProxied ? false : undefined),
+    proxied: proxyAfter(comparison),
   };
 
   const { managed } = location;
@@ -137,7 +137,13 @@ function takeoverErrors(comparison: Comparison, dns: CurrentDns): Finding[] {
 }
 
 /** A proxy carries no mail, so only a site's name may stay behind one. */
-const isWronglyProxied = ({ desired, current }: Comparison): boolean => !!current.isProxied && !desired.proxied;
+const isWronglyProxied = ({ desired, current }: Comparison): boolean =>
+  !!current.isProxied && desired.proxied === undefined;
+
+function proxyAfter(comparison: Comparison): boolean | undefined {
+  if (isWronglyProxied(comparison)) return false;
+  return comparison.current.inZone ? undefined : comparison.desired.proxied;
+}
 
 const proxyError = (name: string): Finding =>
   error(`${name} is proxied, and mail needs that name to lead straight to its target.`, 'Switch it to "DNS only".');

@@ -39,7 +39,7 @@ export interface DesiredSet extends Pick<Claim, "spf" | "mtaStsMode"> {
    * These are the owner's values that they replaced, beside any that a claim tells of.
    */
   pastedOver?: string[];
-  /** It is a site's, and stays behind the DNS host's proxy. Any other set is taken from behind it. */
+  /** Only for a site's set, which may stay behind the DNS host's proxy: whether a new one starts there. */
   proxied?: boolean;
   /** It is desired only for a hold's sake, and stays in the zone where it was written. */
   isHeld?: boolean;

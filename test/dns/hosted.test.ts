@@ -283,6 +283,13 @@ describe("on Cloudflare", () => {
     expect(world.zone()).toEqual(before);
   });
 
+  test("a site that its owner puts behind the proxy during a run stays there", async () => {
+    const world = new HostedWorld("cloudflare", { ...GOOGLE, "example.com A": "203.0.113.9" });
+    const meanwhile = () => world.edit({ "example.com A": "203.0.113.9" }, proxied);
+    await world.deploy(at("cloudflare", site), { meanwhile });
+    expect(world.zone()["example.com A"]).toMatchObject({ rrdatas: ["192.0.2.10"], proxied: true });
+  });
+
   test("a mail name of ours is taken from behind the proxy, and one that we took over goes back there", async () => {
     const world = new HostedWorld("cloudflare", GOOGLE);
     world.edit({ "mail.example.com A": "203.0.113.9" }, proxied);
