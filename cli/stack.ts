@@ -8,8 +8,9 @@ import type { Settings } from "../config/schema/settings.ts";
 import { NAMESPACE } from "../config/stack-config.ts";
 import { readStackFile } from "../config/stack-file.ts";
 import { ENCRYPTED } from "../config/values.ts";
+import { markAheadOfUp } from "../dns/checklist/ahead.ts";
 import { planRecords } from "../dns/plan/plan.ts";
-import { error, type Plan } from "../dns/record.ts";
+import { error, type Plan, type PlannedRecord } from "../dns/record.ts";
 import { createResolver, type Resolver } from "../dns/resolver/resolver.ts";
 import { addressesBySsh, historiesBySsh } from "../stack/addresses.ts";
 import { lastLeftToDo } from "../stack/report/deployed.ts";
@@ -77,6 +78,12 @@ export function chooseHost({ hosts }: Settings, hostname?: string): HostSettings
   return host;
 }
 
+/** What the last `up` left to the owner, if it finished. Unknown if an earlier version ran it. */
+function lastAsked(state: StackState): PlannedRecord[] | undefined {
+  if (!state.lastLedger || !state.isFinished) return [];
+  return lastLeftToDo(state)?.domains.flatMap(({ records }) => records);
+}
+
 /** The plan from public DNS. A host that cannot be asked for its addresses is an error in it. */
 export async function planStack(
   { settings, state }: Stack,
@@ -87,7 +94,9 @@ export async function planStack(
   );
   if (!(hosts instanceof Error)) {
     const servers = state && (await historiesBySsh(settings.hosts, state));
-    return (await planRecords(settings, { resolver, hosts, servers, state })).plan;
+    const { plan } = await planRecords(settings, { resolver, hosts, servers, state });
+    const asked = state && lastAsked(state);
+    return asked ? markAheadOfUp(plan, asked) : plan;
   }
   if (!(hosts instanceof ExplainedError)) throw hosts;
 

@@ -37,6 +37,8 @@ export interface PlannedRecord {
   publisher: Publisher;
   /** No longer wanted: it goes back to how its owner had it. */
   retired?: true;
+  /** The servers may not be ready for it, so the owner is to run `up` first. */
+  afterUp?: true;
 }
 
 /** A step that the plan puts off. Each is a `note` finding too. */

@@ -49,6 +49,8 @@ export interface StackState extends Remembered {
   hosts: HostAddresses[];
   /** That of the last run, whether it finished or not. */
   lastLedger?: Ledger;
+  /** The last run got to its end, or there has been none. */
+  isFinished: boolean;
   /** The claims in managed zones that only failed runs have made. */
   unconfirmed: Claim[];
   /** By service. One that was retired has no files. */
@@ -158,6 +160,7 @@ export function stateFrom(resources: readonly StoredResource[], component: strin
     claims: [...claims, ...forgottenClaims(hostedSets, claims)],
     hostedSets,
     lastLedger: planned,
+    isFinished,
     unconfirmed: claimsBeyond(attempted, applied?.claims ?? []).filter((claim) => claim.managedZone),
     holds: confirmedHolds(planned?.holds ?? [], applied?.holds ?? []),
     hosts: planned?.hosts ?? [],

@@ -51,6 +51,7 @@ function adviceOn(record: PlannedRecord, status: Status, registrar: Registrar, d
     record.purpose === "address" && status !== "remove" && "Leave it unproxied (DNS only).",
     others.length > 0 && `Leave the other ${record.type} values at this name as they are.`,
     record.wanted.includes(PENDING_DKIM) && "Do not add this yet: the key exists after `pulumi up`.",
+    record.afterUp === true && "Do not do this yet: run `pulumi up` first, which gets the servers ready for it.",
     record.name === record.zone && registrar.apex === "" && "Leave the host field empty.",
   ];
   return advice.filter((line) => line !== false);

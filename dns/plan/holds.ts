@@ -27,14 +27,22 @@ export type HoldKind =
   | "policy-id"
   /** Getting the domain's mail from this address, or from the smarthost with this SPF include. */
   | "sender"
-  /** Judging the domain's mail by our strict DMARC policy. It has no value. */
+  /** Judging the domain's mail by our strict DMARC policy. */
   | "dmarc"
   /** Following an MX or a CNAME to this name. */
   | "name"
   /** Finding this old address of a server at a name. */
   | "address"
   /** Reaching a host at the server that it has left, which has these addresses, with a space between them. */
-  | "server";
+  | "server"
+  /** Taking this host, which is to be the domain's MX, to have no address. */
+  | "absence"
+  /** No wait, but a note for the next run: a DMARC record of the owner's, or the names that a domain has addresses for. */
+  | "seen"
+  /** A note: the record set of this type was pasted over something that no run saw. */
+  | "pasted"
+  /** A note: this DMARC record counts as the owner's, though its strict policy may be from our checklist. No value. */
+  | "doubt";
 
 export interface Hold {
   kind: HoldKind;

@@ -30,6 +30,8 @@ import { type Claim, LEDGER_VERSION, type Ledger } from "./ledger.ts";
 import { heldOnServers, listByDomain } from "./listing.ts";
 import { planMoves, type ServerHistory, withOldServers } from "./moves.ts";
 import { holdNames } from "./names.ts";
+import { withPastedSpf } from "./pasted-spf.ts";
+import { judgePastes, recallPastes } from "./pastes.ts";
 import { reconcile } from "./reconcile.ts";
 import { keep, restore } from "./restore.ts";
 
@@ -172,7 +174,8 @@ async function restoreRest(
 /** Changes nothing: the same settings, time and answers from DNS give the same plan. */
 export async function planRecords(settings: Settings, observed: Observed): Promise<Planned> {
   const { resolver, hosts, zones, state } = observed;
-  const dns = new CurrentDns(resolver, settings.domains, state?.claims ?? [], zones);
+  const claims = await withPastedSpf(state?.claims ?? [], settings, hosts, resolver);
+  const dns = new CurrentDns(resolver, settings.domains, claims, zones);
   const now = observed.now ?? new Date();
   const holds = new Holds(state?.holds ?? [], now);
   const moves = await planMoves({ ...observed, settings, dns, holds, now });
@@ -187,7 +190,8 @@ export async function planRecords(settings: Settings, observed: Observed): Promi
     mayHold ? applyToRemoved(planning) : [],
     readPtrs(resolver, hosts),
   ]);
-  const outcomes = [...ofSettings, ...ofRemoved];
+  // Without the state, every record would look as if it had been pasted early.
+  const outcomes = [...(state ? await judgePastes(ofSettings, state.hosts ?? [], planning) : ofSettings), ...ofRemoved];
   const reconciled = await reconcileDesired(outcomes, planning);
   // A rule that failed desires nothing, which must not be taken for wanting its records gone.
   const failed = [...outcomes, ...reconciled].some(({ findings }) => findings?.some(({ level }) => level === "error"));
@@ -195,6 +199,7 @@ export async function planRecords(settings: Settings, observed: Observed): Promi
     const records = reconciled.flatMap((set) => set.record ?? []);
     if (mayHold) outcomes.push(...(await holdNames(outcomes, records, state?.hosts ?? [], planning)));
     reconciled.push(...(await restoreRest(reconciled, outcomes, planning)));
+    outcomes.push(...recallPastes(reconciled, planning));
   }
 
   const current = new Set(ofSettings.map(({ domain }) => domain));

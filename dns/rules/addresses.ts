@@ -7,14 +7,23 @@ import { error, minus, warning } from "../record.ts";
 import { caaFindings } from "./caa.ts";
 import { combine, type DesiredSet, type Outcome, type Planning, type Rule } from "./rule.ts";
 
-/** Whether the name leads to the server that its host has left, or was about to. */
-async function isLeftBehind(name: string, from: HostAddresses, to: HostAddresses, { dns }: Planning): Promise<boolean> {
+/** Whether the name leads to the server that its host has left, or is to. */
+async function isLeftBehind(
+  name: string,
+  from: HostAddresses,
+  to: HostAddresses,
+  planning: Planning,
+): Promise<boolean> {
+  const { dns, moves } = planning;
   const { served } = await dns.read(name, "A", await dns.locateHeld(name, "A"));
-  const claimed = served.includes(to.ipv4) ? [] : (dns.claimsOn(name, "A")[0]?.written ?? []);
-  return [...served, ...claimed].includes(from.ipv4);
+  if (served.includes(from.ipv4)) return true;
+  if (served.includes(to.ipv4)) return false;
+  // Mail clients find the mailboxes by the host's own name, even a new one.
+  if (name === to.hostname && moves.get(name)?.staysAt) return true;
+  return dns.claimsOn(name, "A").some(({ written }) => written.includes(from.ipv4));
 }
 
-/** The addresses for a name of the host. A name that its old server never had goes to the new one at once. */
+/** The addresses for a name of the host. Any other name that its old server never had goes to the new one at once. */
 export async function addressSets(name: string, host: HostAddresses, planning: Planning): Promise<DesiredSet[]> {
   const { staysAt, leaves } = planning.moves.get(host.hostname) ?? {};
   const from = staysAt ?? leaves;

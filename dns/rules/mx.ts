@@ -4,6 +4,7 @@
 //   2. The MX changes, once every sender can find that host and may use it.
 //   3. The old host leaves the policy, once no cache has the old MX. If it is ours, it takes the domain's mail till then.
 import { receivesMail } from "../../config/aliases.ts";
+import type { HostAddresses } from "../../config/hosts.ts";
 import { sendsMail } from "../../config/names.ts";
 import type { DomainSettings } from "../../config/schema/domain.ts";
 import { mxHosts, NULL_MX } from "../mx.ts";
@@ -27,6 +28,11 @@ interface Route {
   cacheSeconds: number;
   /** The stack writes the MX itself. */
   isWritten: boolean;
+}
+
+interface Obstacles {
+  waits: Waiting[];
+  holds: Hold[];
 }
 
 /** The first host has the mailboxes. The others hold mail for it. */
@@ -76,25 +82,35 @@ function mailStillHere(route: Route, endsWithRun: boolean, { holds, hosts }: Pla
   return holds.track("mail", name, leadsHere(live) ? [use] : [], [{ value: "", seconds }]);
 }
 
+/** RFC 2308 §5: that a name has no address is cached too, and receivers ask for it whenever the host greets them. */
+async function absences(domain: string, coming: HostAddresses[], { dns, holds }: Planning): Promise<Hold[]> {
+  const missing = coming.map(async ({ hostname }) => {
+    const location = await dns.locate(hostname);
+    const { served, cacheSeconds: seconds } = await dns.read(hostname, "A", location);
+    return served.length === 0 && !isAutomatic(location) ? [{ value: hostname, seconds }] : [];
+  });
+  return holds.track("absence", domain, (await Promise.all(missing)).flat());
+}
+
 /** Why the MX must stay as it is for now. A domain with no MX has no mail to lose. */
-async function obstacles(route: Route, policy: PolicyOutcome, planning: Planning): Promise<Waiting[]> {
-  const { dns, hosts, moves } = planning;
+async function obstacles(route: Route, policy: PolicyOutcome, planning: Planning): Promise<Obstacles> {
   const coming = minus(route.goal, route.live);
-  if (coming.length === 0 || route.live.length === 0) return [];
+  if (coming.length === 0 || route.live.length === 0) return { waits: [], holds: [] };
   const next = route.isWritten
     ? `\`up\` points the MX to ${route.goal.join(", ")}`
     : `the checklist has the MX for ${route.goal.join(", ")}`;
 
   const waits = policy.waitsToAllow?.(coming, next) ?? [];
-  for (const host of hosts.filter(({ hostname }) => coming.includes(hostname))) {
-    const task = addressTask(host.hostname, host, planning);
-    const location = await dns.locate(host.hostname);
-    const { served } = await dns.read(host.hostname, "A", location);
-    const isMissing = served.length === 0 && !isAutomatic(location);
-    if (isMissing || moves.get(host.hostname)?.staysAt) waits.push(waiting(task, next));
-    else waits.push(...waitingFor(await oldAddresses(host.hostname, host, planning), task, next));
+  const hosts = planning.hosts.filter(({ hostname }) => coming.includes(hostname));
+  const holds = await absences(route.name, hosts, planning);
+  for (const host of hosts) {
+    const { hostname } = host;
+    const task = addressTask(hostname, host, planning);
+    const absent = holds.filter(({ value }) => value === hostname);
+    if (planning.moves.get(hostname)?.staysAt) waits.push(waiting(task, next));
+    else waits.push(...waitingFor([...absent, ...(await oldAddresses(hostname, host, planning))], task, next));
   }
-  return waits;
+  return { waits, holds };
 }
 
 function ownPolicyFindings({ name, live, goal }: Route, { isTheirs }: PolicyOutcome): Finding[] {
@@ -122,7 +138,7 @@ export async function planIncoming(
   const policy = await (sends ? planPolicy(domain, reachable, planning) : withdrawPolicy(name, planning));
 
   const blocked = await obstacles(route, policy, planning);
-  const isDeferred = blocked.length > 0;
+  const isDeferred = blocked.waits.length > 0;
   const movesNow = route.isWritten && !isDeferred;
   const old = oldHosts(route, movesNow, planning);
   const mail = receives ? planning.holds.track("mail", name, []) : mailStillHere(route, movesNow, planning);
@@ -141,8 +157,8 @@ export async function planIncoming(
         ? [{ name, type: "MX", purpose: "mx", values: ourMx(planning), pastedOver: [], isDeferred }]
         : [],
       kept: isDeferred ? [{ name, type: "MX" }] : [],
-      holds: [...old, ...mail],
-      waiting: isDeferred ? blocked : afterwards,
+      holds: [...old, ...mail, ...blocked.holds],
+      waiting: isDeferred ? blocked.waits : afterwards,
       findings: ownPolicyFindings(route, policy),
       mxHosts: reachable,
       mailDomains: !receives && mail.length > 0 ? [name] : [],

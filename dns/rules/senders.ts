@@ -1,10 +1,10 @@
 // Which terms of an SPF record are ours, beyond those that the settings ask for.
 import { isIP } from "node:net";
-import { addressesOf, firstHost } from "../../config/hosts.ts";
+import { addressesOf } from "../../config/hosts.ts";
 import { isOpen, type Use, waitingFor } from "../plan/holds.ts";
 import { isAutomatic } from "../providers/registry.ts";
 import { minus, TTL_SECONDS } from "../record.ts";
-import { listsSender, mergeSpf, unmergeSpf } from "../spf/merge.ts";
+import { listsSender } from "../spf/merge.ts";
 import { isSpf } from "../spf/record.ts";
 import type { Outcome, Planning } from "./rule.ts";
 
@@ -59,24 +59,4 @@ export async function formerSenders(domain: string, wanted: string[], planning: 
     holds: held,
     waiting: waitingFor(held, task, `${values.join(", ")} can leave the SPF record`),
   };
-}
-
-/**
- * The owner's SPF record as it was before ours was pasted over it, ahead of the first run: one record, or none. Nothing if
- * that is not what happened. The owner may have listed the server long ago, so it takes a second sign of the checklist:
- * the name that only we give to the server is there too.
- */
-export async function recordBeforePaste(
-  domain: string,
-  record: string | undefined,
-  addresses: string[],
-  { dns, hosts, settings }: Planning,
-): Promise<string[] | undefined> {
-  if (record === undefined || dns.claimsUnder(domain).length > 0) return undefined;
-  const owners = unmergeSpf(record, { addresses });
-  if (mergeSpf(owners, addresses).value !== record || isAutomatic(await dns.locate(domain))) return undefined;
-
-  const { served } = await dns.read(`${settings.prefix}.${domain}`, "A");
-  if (!served.includes(firstHost(hosts).ipv4)) return undefined;
-  return /^v=spf1 [?~-]all$/.test(owners) ? [] : [owners];
 }

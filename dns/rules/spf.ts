@@ -16,12 +16,11 @@ import { error, type Finding, minus, note, transient, warning } from "../record.
 import { MAX_LOOKUPS, MAX_VOID_LOOKUPS, spfCost } from "../spf/lookups.ts";
 import { spfMeaning } from "../spf/meaning.ts";
 import { mergeSpf } from "../spf/merge.ts";
-import { allTerm, formatSpf, isSpf, liveRedirect, parseSpf } from "../spf/record.ts";
+import { ENDINGS, endingOf, formatSpf, isSpf, liveRedirect, parseSpf } from "../spf/record.ts";
 import { relayIncludes } from "./relays.ts";
 import { combine, type Outcome, type Planning, type Rule } from "./rule.ts";
-import { formerSenders, recordBeforePaste } from "./senders.ts";
+import { formerSenders } from "./senders.ts";
 
-const ENDINGS = { softfail: "~all", fail: "-all" };
 const STATE_IT = "or state the record with spf.terms";
 
 /** Meant as SPF, though receivers pass over it, as it does not start with the version and a space (§4.5). */
@@ -86,8 +85,6 @@ interface Existing {
   /** An MX host that is not ours: a sign that someone else sends for the name too. */
   otherMx?: string;
 }
-
-const endingOf = (record: string): string | undefined => allTerm(parseSpf(record))?.text;
 
 /** Nothing leaves the record's ending as it is. */
 function chooseEnding({ all, terms, newEnding }: SpfRequest, existing: Existing): string | undefined {
@@ -155,9 +152,8 @@ async function planSpf(request: SpfRequest, planning: Planning): Promise<Outcome
   }
 
   const [inForce] = txt.served.filter(isSpf).sort();
-  const pastedOver = await recordBeforePaste(name, ownersValues.find(isSpf), addresses, planning);
   const existing: Existing = {
-    record: pastedOver ? pastedOver[0] : ownersValues.find(isSpf),
+    record: ownersValues.find(isSpf),
     ending: inForce === undefined ? undefined : endingOf(inForce),
     otherMx: mxHosts(mx.served).find((host) => !hosts.some(({ hostname }) => hostname === host)),
   };
@@ -182,7 +178,7 @@ async function planSpf(request: SpfRequest, planning: Planning): Promise<Outcome
   const spf = isWhollyOurs ? withoutEnding : edit;
   const replaces = terms ? meantAsSpf : isSpf;
   return {
-    desired: [{ name, type: "TXT", purpose: "spf", values: [value], replaces, permitted: true, pastedOver, spf }],
+    desired: [{ name, type: "TXT", purpose: "spf", values: [value], replaces, permitted: true, spf }],
     findings,
   };
 }

@@ -37,6 +37,11 @@ export function allTerm(record: SpfRecord): SpfTerm | undefined {
   return record.terms.find((term) => isMechanism(term, "all"));
 }
 
+export const endingOf = (record: string): string | undefined => allTerm(parseSpf(record))?.text;
+
+/** By the setting `spf.all`. */
+export const ENDINGS = { softfail: "~all", fail: "-all" };
+
 /** §6.1: any `all` makes `redirect=` dead. */
 export function liveRedirect(record: SpfRecord): SpfTerm | undefined {
   return allTerm(record) ? undefined : findModifier(record, "redirect");

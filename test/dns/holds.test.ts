@@ -51,7 +51,9 @@ describe("an MX that moves here", () => {
     expect((await world.upAndPaste([receiving], more)).waiting).toEqual([
       "paste the A record mail.example.com; the checklist has the MX for mail.example.com",
     ]);
-    expect((await world.up([receiving], more)).values(MX)).toEqual(["10 mail.example.com"]);
+    // Resolvers remember that the name had none.
+    expect((await world.up([receiving], more)).record(MX)).toBeUndefined();
+    expect((await world.wait(1).up([receiving], more)).values(MX)).toEqual(["10 mail.example.com"]);
   });
 
   test("waits for a policy that a stack of an older version served", async () => {

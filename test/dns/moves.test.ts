@@ -69,7 +69,7 @@ test("a new name on a new server waits too, and so does the MX", async () => {
   expect(world.snapshot()).toMatchObject({
     "example.com MX": ["10 mail.example.com"],
     "mailstead.example.com A": [HOST.ipv4],
-    "new.example.com A": [NEW.ipv4],
+    "new.example.com A": [HOST.ipv4],
   });
 });
 

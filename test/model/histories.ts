@@ -47,7 +47,7 @@ const oneChange = weighted<Partial<Choices>>(
 
 const step: fc.Arbitrary<Step> = fc.record({
   change: fc.array(oneChange, { maxLength: 2 }).map((changes) => Object.assign({}, ...changes)),
-  early: weighted([10, undefined], [1, "all"], [1, "dmarc"]),
+  early: weighted([9, undefined], [2, "all"], [1, "dmarc"]),
   up: weighted([12, 1], [1, 0], [1, 0.3], [1, 0.6], [1, 0.8], [1, 0.99]),
   paste: fc.oneof(fc.constant(0), fc.constant(ALL), fc.integer({ min: 1, max: 255 })),
   copy: weighted([2, false], [1, true]),
@@ -59,16 +59,17 @@ export const history = fc.record({
   start: fc.constantFrom(...Object.keys(STARTS)),
   managed: fc.subarray([DOMAIN, HOSTS_ZONE]),
   ttl: fc.constantFrom(300, DAY),
+  hasDmarc: fc.boolean(),
   steps: fc.array(step, { minLength: 2, maxLength: 6 }),
   ending: weighted([7, "none"], [1, "settle"], [2, "destroy"]),
 });
 
 const starts = new Map<string, World>();
 
-async function begin(start: string, managed: string[], ttl: number): Promise<World> {
-  const key = [start, managed, ttl].join();
+async function begin(start: string, managed: string[], ttl: number, hasDmarc: boolean): Promise<World> {
+  const key = [start, managed, ttl, hasDmarc].join();
   if (!starts.has(key)) {
-    const world = newWorld(managed, ttl, { ...USUAL, ...STARTS[start] });
+    const world = newWorld(managed, ttl, { ...USUAL, ...STARTS[start] }, hasDmarc);
     await judge(world, "nothing");
     if (start !== "not deployed") await settle(world);
     starts.set(key, world);
@@ -77,8 +78,8 @@ async function begin(start: string, managed: string[], ttl: number): Promise<Wor
 }
 
 /** Throws at the first step that breaks something. Returns how the history ended. */
-export async function live({ start, managed, ttl, steps, ending }): Promise<string> {
-  const world = await begin(start, managed, ttl);
+export async function live({ start, managed, ttl, hasDmarc, steps, ending }): Promise<string> {
+  const world = await begin(start, managed, ttl, hasDmarc);
   for (const next of steps) await take(world, next);
   if (ending === "destroy") return (await destroy(world)) ? "destroyed" : "told to wait";
   if (ending === "none") return "under way";

@@ -1,5 +1,6 @@
 // What the owner of a domain does, in any order and however late.
 import { isDeepStrictEqual } from "node:util";
+import { markAheadOfUp } from "../../dns/checklist/ahead.ts";
 import { PENDING_DKIM } from "../../dns/dkim/record.ts";
 import { waitsBeforeDestroy } from "../../dns/plan/destroy.ts";
 import { moveUnderWay, receiptFor } from "../../dns/plan/moves.ts";
@@ -33,6 +34,7 @@ function enter(world: World, record: PlannedRecord): void {
     current.filter((old) => !values.includes(old)),
     values.filter((now) => !current.includes(now)),
   ];
+  if (gone.length + coming.length === 0) return;
   const before = live(world, keyOf(record));
   if (!gone.every((value) => before.includes(value))) return;
   publish(
@@ -52,25 +54,19 @@ async function paste(world: World, chosen: number): Promise<void> {
   }
 }
 
-/**
- * Before the first run, all but the MX, and the addresses of hosts and sites, which then stay the owner's. Later only the
- * policies: the rest leads to servers that are not ready.
- */
+/** Pastes all that `mailstead checklist` asks for, or only its DMARC record, but nothing that it says to leave for now. */
 async function pasteEarly(world: World, which: Step["early"]): Promise<void> {
-  const { domains } = (await plan(world, settingsOf(world), true)).plan;
-  const isReady = ({ name, purpose, wanted }: PlannedRecord) =>
-    world.deployed.length === 0
-      ? purpose === "address"
-        ? /^(mailstead|mta-sts)\./.test(name)
-        : purpose !== "mx" && !wanted.includes(PENDING_DKIM)
-      : ["dmarc", "mta-sts", "tls-rpt"].includes(purpose);
+  const { domains } = markAheadOfUp((await plan(world, settingsOf(world), true)).plan, world.asked);
   const chosen = domains
     .flatMap(({ records }) => records)
     .filter(({ purpose }) => which === "all" || purpose === which);
   for (const record of chosen) {
-    if (record.publisher === "manual" && record.action !== "keep" && !record.retired && isReady(record))
-      enter(world, record);
+    if (record.publisher === "manual" && !record.afterUp && !record.wanted.includes(PENDING_DKIM)) enter(world, record);
   }
+  // Alone, and before any run has seen the owner's record, a pasted policy cannot be told from the owner's.
+  const dmarc = `_dmarc.${DOMAIN} TXT`;
+  const isUnseen = !world.deployed.some(({ mail }) => mail === "send" || mail === "receive");
+  if (which === "dmarc" && isUnseen && world.owners.has(dmarc)) world.owners.set(dmarc, live(world, dmarc));
   await judge(world, "pasting early");
 }
 
@@ -79,7 +75,11 @@ const EDITS = {
     `${DOMAIN} TXT`,
     (values: string[]) => [...values, `token=${values.filter((v) => v.startsWith("t")).length + 1}`],
   ],
-  spf: [`${DOMAIN} TXT`, (values: string[]) => values.map((value) => value.replace(" ~all", " ip4:203.0.113.7 ~all"))],
+  spf: [
+    `${DOMAIN} TXT`,
+    (values: string[]) =>
+      values.map((value) => value.replace(" ~all", ` ip4:203.0.113.${value.split("203.0.113").length} ~all`)),
+  ],
   mx: [`${DOMAIN} MX`, () => ["0 outlook.test"]],
 } as const;
 
@@ -94,7 +94,8 @@ async function edit(world: World, what: keyof typeof EDITS): Promise<void> {
   if (what !== "mx") return;
 
   // Only a policy tells the stack which MX there was before. The manual says to run `up` after such an edit.
-  if (!world.servers.get(world.choices.ipv4)?.policy?.includes("google")) await wait(world, world.ttl);
+  const hasPolicy = [...world.deployed, world.choices].every(({ mail }) => mail === "send");
+  if (!hasPolicy || !world.servers.get(world.choices.ipv4)?.policy?.includes("google")) await wait(world, world.ttl);
   await take(world, { up: 1, paste: 0, wait: 0 });
 }
 

@@ -5,7 +5,7 @@
 // and fetches the policy again only if the id is another. If the id is gone or the fetch fails, the old policy stands.
 import { parsePolicy, validateMx } from "mailauth/lib/mta-sts.js";
 import { spf } from "mailauth/lib/spf/index.js";
-import { answers, DOMAIN, GOOGLE_ADDRESS, live, type Message, type World } from "./world.ts";
+import { answers, DAY, DOMAIN, GOOGLE_ADDRESS, HOUR, live, type Message, type World } from "./world.ts";
 
 const [ID, POLICY_HOST] = [`_mta-sts.${DOMAIN} TXT`, `mta-sts.${DOMAIN} A`];
 
@@ -49,6 +49,7 @@ export function fetchPolicies(world: World, seconds = 0): void {
 function hostProblem(world: World, host: string, policy: string | undefined): string | undefined {
   if (policy && !allows(policy, host)) return `the enforced policy leaves out the MX ${host}`;
   if (!host.endsWith(DOMAIN) && !host.endsWith(".net")) return undefined;
+  if ((world.absent.get(host) ?? 0) > world.now) return `a cache has no address for the MX ${host}`;
   for (const { values } of answers(world, `${host} A`)) {
     const server = world.servers.get(values[0]);
     if (!server) return `the MX ${host} leads to no server`;
@@ -132,13 +133,18 @@ async function services(world: World): Promise<Map<string, string | undefined>> 
   for (const message of messages(world)) {
     const problems = [await spfProblem(world, message.address), dkimProblem(world, message)];
     found.set(`spf ${message.address}`, problems[0]).set(`dkim ${message.address} ${message.key.record}`, problems[1]);
-    if (problems.every((problem) => !problem)) world.inTransit = message;
+    if (problems.every((problem) => !problem)) world.inTransit = { ...message, until: world.now + 5 * DAY };
   }
   const hasSite = world.deployed.length > 0 && world.deployed.every(({ site, mail }) => site && mail !== "removed");
   if (hasSite) found.set("site", siteProblem(world));
+  const newest = world.deployed.at(-1);
+  const [reached] = newest ? live(world, `${newest.hostname} A`) : [];
+  if (messages(world).some(({ address }) => address === reached)) {
+    const passes = await passesSpf(reached, ...live(world, `${DOMAIN} TXT`));
+    found.set(`spf ${newest.hostname}`, passes ? undefined : "the host's name leads to a server that SPF lacks");
+  }
   const hasMailbox = world.deployed.every(({ hasMailbox, mail }) => hasMailbox && mail === "receive");
-  const { hostname } = world.deployed.at(-1) ?? {};
-  if (hasMailbox && hostname) found.set(`mailboxes ${hostname}`, mailboxProblem(world, hostname));
+  if (hasMailbox && newest) found.set(`mailboxes ${newest.hostname}`, mailboxProblem(world, newest.hostname));
   return found;
 }
 
@@ -152,7 +158,7 @@ async function faults(world: World): Promise<string[]> {
 
   const { inTransit } = world;
   const isRejecting = answers(world, `_dmarc.${DOMAIN} TXT`).some(({ values }) => /\bp=reject/.test(values.join()));
-  if (inTransit && isRejecting && messages(world).length === 0) {
+  if (inTransit && inTransit.until > world.now && isRejecting && messages(world).length === 0) {
     const isProven = !(await spfProblem(world, inTransit.address)) || !dkimProblem(world, inTransit);
     if (!isProven) found.push("p=reject outlives SPF and DKIM");
   } else if (!isRejecting && messages(world).length === 0) world.inTransit = undefined;
@@ -163,12 +169,20 @@ async function faults(world: World): Promise<string[]> {
   return found;
 }
 
+/** Receivers ask for the name that greets them. The planner notes that it is missing only while an MX waits for it. */
+function cacheAbsence(world: World): void {
+  const { hostname, ipv4, mail } = world.deployed.at(-1) ?? {};
+  const isGreeting = mail === "receive" && world.servers.get(ipv4)?.hostname === hostname;
+  if (isGreeting && live(world, `${hostname} A`).length === 0) world.absent.set(hostname, world.now + HOUR);
+}
+
 /**
  * Throws if something has stopped working.
  * @param isExcused Incoming mail and the site may stop at this step.
  */
 export async function judge(world: World, after: string, isExcused = false): Promise<void> {
   fetchPolicies(world);
+  cacheAbsence(world);
   const now = await services(world);
   const mustWork = (name: string) => world.working.has(name) && !(isExcused && ["incoming", "site"].includes(name));
   const broken = [...now].flatMap(([name, problem]) => (problem && mustWork(name) ? problem : []));

@@ -165,6 +165,7 @@ function operations(world: World, settings: Settings, planned: Planned): (() => 
     pulumi.ledgers[1] = ledger;
     const deployed = planned.plan.domains.map((domain) => asDeployed(domain, { publicKeys: publicKeys() }));
     world.checklist = deployed.flatMap(({ records }) => records).filter(({ action }) => action !== "keep");
+    world.asked = world.checklist;
     world.deployed = [world.choices];
     // A server that has left the stack signs for a domain only as long as the stack does.
     if (variants.length === 0) for (const server of world.servers.values()) server.key = undefined;
@@ -194,6 +195,7 @@ export async function up(world: World, part = 1, settings = settingsOf(world)): 
   const [error] = errorsOf(planned.plan);
   if (error) throw new Error(`The plan has an error: ${error.message}`);
 
+  world.asked = [];
   world.checklist = [];
   world.deployed.push(world.choices);
   const all = operations(world, settings, planned);

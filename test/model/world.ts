@@ -62,19 +62,23 @@ export interface World {
   choices: Choices;
   /** The choices of each run since the last one that finished, with that one. */
   deployed: Choices[];
+  /** What the last run left to the owner, if it finished, and what of that the owner has yet to paste. */
+  asked: PlannedRecord[];
   checklist: PlannedRecord[];
   pulumi: { ledgers: object[]; keys: Map<string, string>; sets: Map<string, Record<string, unknown>>; made: number };
   /** The policies that some sender may have, each with the id that it was fetched under. */
   policies: { id: string; text: string; until: number }[];
+  /** By a host's name, when the last cache forgets that it had no address. */
+  absent: Map<string, number>;
   /** What has worked so far, and so must go on working. */
   working: Set<string>;
   /** The last message that verified. It may still be on its way. */
-  inTransit?: Message;
+  inTransit?: Message & { until: number };
 }
 
 export const live = (world: World, key: string): string[] => world.dns.get(key)?.[0]?.values ?? [];
 
-/** Every answer that a resolver may give now. That a name did not exist is not cached. */
+/** Every answer that a resolver may give now. That a name did not exist is in `World.absent`. */
 export function answers(world: World, key: string): Answer[] {
   const [current = { values: [], ttl: 0, until: Infinity }, ...past] = world.dns.get(key) ?? [];
   return [current, ...past.filter(({ values, until }) => values.length > 0 && until > world.now)];
@@ -91,19 +95,23 @@ const OWNERS = {
   [`${DOMAIN} TXT`]: ["token=1", `v=spf1 ip4:${GOOGLE_ADDRESS} ~all`],
 };
 
-export function newWorld(managed: string[], ttl: number, choices: Choices): World {
+const OWNERS_DMARC = { [`_dmarc.${DOMAIN} TXT`]: ["v=DMARC1; p=none; rua=mailto:reports@example.org"] };
+
+export function newWorld(managed: string[], ttl: number, choices: Choices, hasDmarc: boolean): World {
   const world: World = {
     now: Date.parse("2026-03-01") / 1000,
     managed,
     ttl,
     dns: new Map(),
-    owners: new Map(Object.entries(OWNERS)),
+    owners: new Map(Object.entries({ ...OWNERS, ...(hasDmarc && OWNERS_DMARC) })),
     servers: new Map(),
     choices,
     deployed: [],
+    asked: [],
     checklist: [],
     pulumi: { ledgers: [], keys: new Map(), sets: new Map(), made: 0 },
     policies: [],
+    absent: new Map(),
     working: new Set(),
   };
   for (const [key, values] of world.owners) publish(world, key, values, ttl);
