@@ -8,14 +8,8 @@ import { minus, type PlannedRecord, sameValues } from "../record.ts";
 import type { Authorities } from "../resolver/authoritative.ts";
 import type { Resolver } from "../resolver/resolver.ts";
 import { relativeName } from "../resolver/zones.ts";
+import { howToSet, WAIT_FOR_SERVERS } from "./fix.ts";
 import { failed, ok, unanswered, type Verdict } from "./verdict.ts";
-
-function howToSet({ publisher, wanted, name, zone, type }: PlannedRecord): string {
-  if (publisher === "cloud-dns") return "Run `pulumi up --refresh --run-program`.";
-  if (publisher !== "manual") return "Run `pulumi up`.";
-  if (wanted.includes(PENDING_DKIM)) return "Take the value from `pulumi stack output dnsChecklist` after `pulumi up`.";
-  return `Set ${type} ${relativeName(name, zone)} to: ${quoted(wanted).replace(/^"|"$/g, "")}`;
-}
 
 function keySlip(strays: string[], expected: string): string | undefined {
   const [first = "", second] = strays;
@@ -64,10 +58,7 @@ async function judge(record: PlannedRecord, resolver: Resolver): Promise<Verdict
 
   const strays = minus(served, values);
   if (record.wanted.length === 0) {
-    return failed(
-      `It still holds ${quoted(strays)}.`,
-      record.publisher === "manual" ? "Delete that value." : howToSet(record),
-    );
+    return failed(`It still holds ${quoted(strays)}.`, howToSet(record));
   }
   if (await isDoubled(record, resolver)) {
     const fix = `Enter the host as ${relativeName(name, zone)}, without the domain.`;
@@ -85,6 +76,6 @@ export async function checkRecord(record: PlannedRecord, authorities: Authoritie
   if (!verdicts.some(({ verdict }) => verdict === "ok")) return worst;
 
   const lagging = servers.filter((_, index) => verdicts[index]?.verdict !== "ok").map(({ label }) => label);
-  const fix = "Wait for the change to reach every server: `mailstead check --wait`.";
-  return { ...worst, message: `Right at some name servers, but not at ${lagging.join(", ")}. ${worst.message}`, fix };
+  const message = `Right at some name servers, but not at ${lagging.join(", ")}. ${worst.message}`;
+  return { ...worst, message, fix: WAIT_FOR_SERVERS };
 }

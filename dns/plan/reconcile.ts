@@ -133,7 +133,11 @@ function takeoverErrors(comparison: Comparison, dns: CurrentDns): Finding[] {
   const domain = dns.domainOf(name)?.name ?? "any domain";
   const message = `${name} already has ${type} ${quoted(withoutConsent)}, which this stack did not put there.`;
   const fix = `To replace it, add ${name} to the takeOver of ${domain}.`;
-  return [error(message, `${fix} Otherwise choose another name, or delete that record.`)];
+  const caution =
+    type === "MX"
+      ? "That moves the domain's mail here, so first give each of its addresses a mailbox or an alias."
+      : "If it is still in use, choose another name instead.";
+  return [error(message, `${fix} ${caution}`)];
 }
 
 /** A proxy carries no mail, so only a site's name may stay behind one. */
@@ -189,7 +193,7 @@ function reconcileAlias({ desired, location, current }: Comparison, alias: strin
     return { record, claims: [], findings: [] };
   }
   const message = `${name} is a CNAME to ${quoted([alias])}, so its ${type} record cannot be set here.`;
-  const fix = `Delete the CNAME, or have its target serve ${quoted(desired.values)}.`;
+  const fix = `If nothing needs the CNAME, delete it. Otherwise have its target serve ${quoted(desired.values)}.`;
   return { claims: [], findings: [error(message, fix)] };
 }
 
@@ -202,5 +206,5 @@ async function cnameConflict(
   const { values } = await dns.read(desired.name, "TXT", location);
   if (values.length === 0) return undefined;
   const message = `${desired.name} has TXT ${quoted(values)}, so it cannot become a CNAME.`;
-  return error(message, "Delete that record, or change the prefix.");
+  return error(message, "Change the prefix, or delete that record if nothing signs with it any more.");
 }

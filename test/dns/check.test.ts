@@ -3,7 +3,7 @@ import { checkPlan } from "../../dns/check/check.ts";
 import { passes } from "../../dns/check/verdict.ts";
 import { planRecords } from "../../dns/plan/plan.ts";
 import { reverseName } from "../../dns/resolver/ptr.ts";
-import { HOST, settingsFor } from "../config/example.ts";
+import { HOST, HOST_KEY, settingsFor } from "../config/example.ts";
 import { DKIM, GOOGLE, World } from "./world.ts";
 
 // With no policy to fetch, nothing here opens a connection. The scenarios check MTA-STS.
@@ -151,3 +151,58 @@ test.each(["gmail.com", "yahoo.co.uk"])(
     expect(await failures([world], { more })).toBe("");
   },
 );
+
+/** Does to the world just what a fix says. */
+function follow(world: World, fix: string) {
+  const step = /^At (\S+) in the DNS of (\S+), (?:keep the other \w+ values, and )?(add|replace|delete) (\w+)(.*)$/;
+  const [, host, zone, verb, type, rest] = step.exec(fix) ?? expect.fail(`Cannot follow: ${fix}`);
+  const [, old, one, several = ""] = /^(.*?)(?:(?: with)?(?:: (.*)|, one record each: (.*)))?$/.exec(rest);
+  const listed = (text: string) => Array.from(text.matchAll(/"([^"]*)"/g), ([, value]) => value);
+  const key = `${host}.${zone} ${type}`.replace(/^@\./, "");
+  const kept = (world.snapshot()[key] ?? []).filter((value) => verb === "add" || !listed(old).includes(value));
+  world.set({ [key]: [...kept, ...(one ? [one] : listed(several))] });
+}
+
+async function followAll(world: World, options = {}) {
+  const checks = await checksIn([world], options);
+  const ofRecords = checks.filter(({ verdict, subject }) => verdict === "failed" && /^(A+|TXT|MX) /.test(subject));
+  expect(ofRecords).not.toEqual([]);
+  for (const { fix } of ofRecords) follow(world, fix);
+}
+
+test("the fixes, followed word for word, add our records and later take them out, and the owner's stay", async () => {
+  const world = new World(GOOGLE);
+  const before = world.snapshot();
+  await world.up(DOMAINS);
+  await followAll(world);
+  expect(await failures([world])).not.toMatch(/^failed (?!PTR)/m);
+  expect(world.snapshot()["example.com TXT"]).toContain("google-site-verification=abc");
+
+  const domains = [{ name: "example.com", mail: "none" }];
+  await world.up(domains);
+  await followAll(world, { domains });
+  expect(world.snapshot()).toMatchObject(before);
+});
+
+test("a fix with several values names each", async () => {
+  const hosts = [1, 2].map((n) => ({
+    hostname: `mx${n}.example.com`,
+    address: `192.0.2.${n}`,
+    ipv4: `192.0.2.${n}`,
+    ipv6: false,
+    hostKey: HOST_KEY,
+  }));
+  const options = { domains: [{ ...DOMAINS[0], mail: "receive" }], more: { hosts, contact: "ops@example.net" } };
+  const world = new World();
+  await world.up(options.domains, options.more);
+  await followAll(world, options);
+  expect(world.snapshot()["example.com MX"]).toEqual(["10 mx1.example.com", "20 mx2.example.com"]);
+});
+
+test("an MX that is in the way is not something to delete", async () => {
+  const { said } = await new World(GOOGLE).up([{ name: "example.com", mail: "receive" }], {
+    contact: "me@example.net",
+  });
+  expect(said("error")).toMatch(/already has MX .*takeOver.*first give each of its addresses a mailbox/);
+  expect(said("error")).not.toContain("delete");
+});
