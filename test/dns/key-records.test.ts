@@ -4,6 +4,7 @@ import { generateKeyPairSync } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { describe, expect, test } from "vitest";
+import { checkRecord } from "../../dns/check/record.ts";
 import { planRecords } from "../../dns/plan/plan.ts";
 import { settingsFor } from "../config/example.ts";
 import { DKIM, planFor, summary, World } from "./world.ts";
@@ -32,11 +33,11 @@ const SPELLINGS = [
   ["v=DKIM1; s=tlsrpt; p=KEY", false],
 ];
 
-function serverTakes(record: string): boolean {
+function serverTakes(record: string, key = KEY): boolean {
   const script = readFileSync("host/upkeep/templates/choose-keys.sh", "utf8");
   const definitions = script.slice(script.indexOf("\nname_servers()"), script.indexOf("\nchoose()"));
   const dig = `dig() { case $* in *NS) echo "b. 1 IN NS ns.b." ;; *) printf 'a.b. 1 IN TXT "%s"\\n' "$RECORD" ;; esac; }`;
-  const env = { PATH: process.env.PATH, RECORD: record, KEY };
+  const env = { PATH: process.env.PATH, RECORD: record, KEY: key };
   return spawnSync("bash", ["-c", `${definitions}\n${dig}\nis_published a.b "$KEY"`], { env }).status === 0;
 }
 
@@ -53,6 +54,33 @@ test.each(SPELLINGS)("%s verifies mail: %s", async (spelling, verifies) => {
   const stateless = await planRecords(settings, { ...world.observed(settings), state: undefined });
   expect(summary(stateless.plan).record(AT)?.action).toBe(verifies ? "keep" : "change");
   expect(serverTakes(record)).toBe(verifies);
+});
+
+test("the server takes an Ed25519 key only with its k tag", () => {
+  const key = Buffer.alloc(32, 0xfb).toString("base64");
+  expect([`v=DKIM1; k=ed25519; p=${key}`, `v=DKIM1; p=${key}`].map((record) => serverTakes(record, key))).toEqual([
+    true,
+    false,
+  ]);
+});
+
+test.each([
+  [`${DKIM}; h=sha1`, "does not allow sha256"],
+  [DKIM.replace("k=rsa", "k=ed25519"), "names another type of key"],
+])("`check` says what is wrong with a record of the right key (%#)", async (record, reason) => {
+  const world = new World();
+  const planned = (await world.upAndPaste()).record(AT);
+  const resolver = world.set({ [AT]: record }).resolver();
+  const { message } = await checkRecord(planned, { resolver, of: async () => [{ label: "ns1", resolver }] });
+  expect(message).toContain(reason);
+});
+
+test("an earlier stack's selector is not used again where SPF lists the server by its network", async () => {
+  const plan = await planFor({
+    "example.com TXT": "v=spf1 ip4:192.0.2.0/24 -all",
+    "mailstead-2._domainkey.example.com TXT": DKIM,
+  });
+  expect(plan.record("mailstead-3._domainkey.example.com TXT")?.action).toBe("add");
 });
 
 // mailauth takes out all of Unicode's white space. RFC 6376 §3.2 allows only that of ASCII.
