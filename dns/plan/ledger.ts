@@ -73,7 +73,8 @@ export function withoutOurs(current: readonly string[], claims: readonly Claim[]
     const ours = claims.flatMap((claim) => oursAmong(current, claim));
     const others = minus(current, ours);
     // A second SPF or DMARC record beside ours is the owner's new one: the old must not come back as well.
-    const superseded = intact.type === "TXT" && others.some((value) => kindOf(value) === kindOf(ours[0] ?? ""));
+    const kind = kindOf(intact.written[0] ?? ours[0] ?? "");
+    const superseded = intact.type === "TXT" && others.some((value) => kindOf(value) === kind);
     return superseded ? others : [...minus(displacedBy(intact), others), ...others];
   }
   const edits = claims.flatMap((claim) => claim.spf ?? []);
