@@ -21,16 +21,20 @@ const asList = (variables: Record<string, string | number | boolean>): string[] 
     .map(([name, value]) => `${name}=${value}`)
     .sort();
 
-function asGhostReads(value: string): unknown {
+function parsed(value: unknown): unknown {
   try {
-    return value === "undefined" ? undefined : JSON.parse(value);
+    return value === "undefined" ? undefined : JSON.parse(value as string);
   } catch {
     return value;
   }
 }
 
-/** Ghost reads a variable as JSON where it can, so a password of digits would reach MySQL's client as a number. */
-const asText = (value: string): string => (asGhostReads(value) === value ? value : JSON.stringify(value));
+/** Ghost's library, nconf, tries a variable as JSON when it reads it, and again when it stores it. */
+const asGhostReads = (value: string): unknown => parsed(parsed(value));
+
+/** A password of digits would otherwise reach MySQL's client as a number. */
+const asText = (value: string): string =>
+  asGhostReads(value) === value ? value : JSON.stringify(JSON.stringify(value));
 
 /** The owner's settings are JSON by design. But no password or login is anything but text. */
 function ownSettings({ ghost }: Blog): Record<string, string> {

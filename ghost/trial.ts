@@ -136,7 +136,7 @@ const SURELY_SECRET = /pass|secret|token|key/i;
 function partsOf(value: string): string[] {
   const parts = [...value.split("\n"), /:\/\/[^/:]*:(.+)@/.exec(value)?.[1] ?? ""];
   try {
-    return [...parts, ...textsIn(JSON.parse(value))];
+    return [...parts, ...textsIn(JSON.parse(value)).flatMap(partsOf)];
   } catch {
     return parts;
   }

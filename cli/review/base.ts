@@ -6,6 +6,7 @@ import { tmpdir } from "node:os";
 import path from "node:path";
 import { execa } from "execa";
 import YAML from "yaml";
+import { z } from "zod";
 import type { HostAddresses } from "../../config/hosts.ts";
 import { ExplainedError } from "../../config/messages.ts";
 import { host as hostSchema } from "../../config/schema/host.ts";
@@ -91,12 +92,13 @@ async function withAddresses(text: string, locate: (host: Located) => Promise<Ho
     return text;
   }
   // Another version may have other settings, so no more is read than is needed.
-  const located = hostSchema.pick({ hostname: true, address: true, ipv4: true, ipv6: true }).strip();
+  const { hostname, address, ipv4, ipv6 } = hostSchema.shape;
+  const located = z.object({ hostname, address, ipv4, ipv6 });
   for (const written of [file?.config?.["mailstead:hosts"] ?? file?.config?.hosts].flat()) {
     const { data } = located.safeParse(written);
     if (!data) continue;
-    const { ipv4, ipv6 = false } = await locate(data);
-    Object.assign(written as object, { ipv4, ipv6 });
+    const found = await locate(data);
+    Object.assign(written as object, { ipv4: found.ipv4, ipv6: found.ipv6 ?? false });
   }
   return JSON.stringify(file);
 }

@@ -31,21 +31,22 @@ test("Ghost reaches Exim by name over TLS, takes extra settings, and never sees 
 });
 
 test.each(["12345678", "1e5", "0.50", "true", "null", "undefined", '"quoted"', "[]", " 7 ", "plain words"])(
-  "Ghost, which reads a variable as JSON where it can, gets the password %j as it is",
+  "Ghost, which parses a variable as JSON twice, gets the password %j as it is",
   (password) => {
     const folders = { contentFolder: "/opt/ghost/content", databaseFolder: "/opt/ghost/mysql" };
     const adopt = { ...folders, databaseUser: "1000", databasePassword: password, databaseRootPassword: password };
     const settings = { mail__options__auth__pass: password, mail__options__port: "587" };
     const [blog] = blogsOn(HOST.hostname, settingsFor([{ name: "example.com", site: { ghost: { adopt, settings } } }]));
     const variables = ghostEnvironment(blog, HOST.hostname, { ...PASSWORDS, database: password });
-    const asGhostReads = (name: string) => {
-      const text = variables.find((variable) => variable.startsWith(`${name}=`)).slice(name.length + 1);
+    const parsed = (text: string) => {
       try {
         return text === "undefined" ? undefined : JSON.parse(text);
       } catch {
         return text;
       }
     };
+    const asGhostReads = (name: string) =>
+      parsed(parsed(variables.find((variable) => variable.startsWith(`${name}=`)).slice(name.length + 1)));
     expect(asGhostReads("database__connection__password")).toBe(password);
     expect(asGhostReads("database__connection__user")).toBe("1000");
     expect(asGhostReads("mail__options__port")).toBe(587);
