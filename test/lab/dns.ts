@@ -1,5 +1,6 @@
 // The lab's DNS. Knot is authoritative for everything; it follows no CNAME from one zone to another,
 // so the hosts ask Unbound, which does, and which here remembers nothing.
+import { createHash } from "node:crypto";
 import fs from "node:fs";
 import path from "node:path";
 import { serveCalls } from "./calls.ts";
@@ -12,6 +13,21 @@ import { zonesSocket } from "./zones.ts";
 
 /** A zone made under this name is signed. The root is not, so a resolver must be given its key. */
 export const SIGNED_ZONE = "signed.test";
+
+/** A zone made under this name takes updates (RFC 2136). After the first, only the name server knows what it holds. */
+export const DYNAMIC_ZONE = "dynamic.test";
+
+/** The secrets of the TSIG keys for that zone. `owner` may also transfer it, and `narrow` may update only addresses. */
+export const TSIG_SECRETS = {
+  mailstead: secretOf("mailstead"),
+  owner: secretOf("owner"),
+  narrow: secretOf("narrow"),
+  reader: secretOf("reader"),
+};
+
+function secretOf(keyName: string): string {
+  return createHash("sha256").update(keyName).digest("base64");
+}
 
 const { nameserver, resolver } = ADDRESSES;
 
@@ -68,7 +84,9 @@ function zoneFile(dir: string, zone: string): string {
 
 function knotConfig(dir: string, zones: string[]): string {
   const entry = (zone: string) =>
-    `  - domain: ${zone}\n    file: ${zoneFile(dir, zone)}\n    dnssec-signing: ${zone === SIGNED_ZONE ? "on" : "off"}\n`;
+    `  - domain: ${zone}\n    file: ${zoneFile(dir, zone)}\n    dnssec-signing: ${zone === SIGNED_ZONE ? "on" : "off"}\n` +
+    (zone === DYNAMIC_ZONE ? "    zonefile-sync: 0\n    acl: [mailstead, owner, narrow, reader]\n" : "");
+  const key = ([name, secret]: string[]) => `  - id: ${name}\n    algorithm: hmac-sha256\n    secret: ${secret}\n`;
   return `server:
   listen: [${nameserver.ipv4}, ${nameserver.ipv6}]
   rundir: ${dir}
@@ -80,6 +98,21 @@ log:
     any: notice
 database:
   storage: ${dir}
+key:
+${Object.entries(TSIG_SECRETS).map(key).join("")}acl:
+  - id: mailstead
+    key: mailstead
+    action: update
+  - id: owner
+    key: owner
+    action: [update, transfer]
+  - id: narrow
+    key: narrow
+    action: update
+    update-type: [A, AAAA]
+  - id: reader
+    key: reader
+    action: query
 template:
   - id: default
     zonefile-sync: -1
