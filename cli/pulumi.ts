@@ -59,7 +59,8 @@ export async function logPulumi(
   const flags = ["--non-interactive", "--suppress-outputs", "--color=never", "--event-log", eventLog];
   const pulumi = execa("pulumi", [...args, ...stackFlag(stack), ...flags], {
     reject: false,
-    env: { PULUMI_DEBUG_COMMANDS: "true" },
+    // The report that is made from the events does its own cutting.
+    env: { PULUMI_DEBUG_COMMANDS: "true", MAILSTEAD_SHOW: "all" },
     stdin: "ignore",
     buffer: { stdout: false },
   });

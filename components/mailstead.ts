@@ -103,9 +103,8 @@ export class Mailstead extends LateComponent {
   protected override async partsDeclared(): Promise<void> {
     const deployment = await this.#deployment;
     const { conclude } = await import("./report.ts");
-    const outputs = conclude(deployment, this.#watched, isRestoring());
     // The command line reads these from the state, so that it depends on nothing that a program exports.
-    this.registerOutputs(outputs.then((all) => ({ ...all, deployed: all.deployed && pulumi.secret(all.deployed) })));
+    this.registerOutputs(conclude(deployment, this.#watched, isRestoring()));
   }
 
   async #exportedPlan(): Promise<pulumi.Output<Plan>> {

@@ -34,7 +34,7 @@ function reportStanding({ inputs, planned, state }: Deployment): void {
   if (isStackConfig && !isChosen) inform(BRIEF);
 }
 
-function changeLines({ planned: { plan }, state }: Deployment, now: Deployed, servers: ServerPlan[]): string[] {
+function reportChanges({ planned: { plan }, state }: Deployment, now: Deployed, servers: ServerPlan[]): void {
   const last = lastDeployed(state);
   const left = lastLeftToDo(state);
   const changes = [
@@ -43,12 +43,11 @@ function changeLines({ planned: { plan }, state }: Deployment, now: Deployed, se
     ...serverLines(servers),
   ];
   const nothing = last ? "No setting, record or service changes." : "No record or service changes.";
-  return [
-    ...(changes.length > 0 ? changes : [nothing]),
-    ...(!last && state.lastLedger ? [NOT_RECORDED] : []),
-    ...(hasUnpasted(plan, left) ? [UNPASTED] : []),
-    ...laterLines(plan),
-  ].map(withoutDummies);
+  if (!last && state.lastLedger) inform(NOT_RECORDED);
+  if (hasUnpasted(plan, left)) inform(UNPASTED);
+  journal().close({
+    changes: [...(changes.length > 0 ? changes : [nothing]), ...laterLines(plan)].map(withoutDummies),
+  });
 }
 
 function deployedBy({ inputs }: Deployment, servers: ServerPlan[]): Deployed {
@@ -60,11 +59,16 @@ function deployedBy({ inputs }: Deployment, servers: ServerPlan[]): Deployed {
   return { version: DEPLOYED_VERSION, settings, servers: Object.fromEntries(entries) };
 }
 
+const asOutputs = ({ leftToDo, deployed }: ComponentOutputs): pulumi.Inputs => ({
+  leftToDo,
+  deployed: deployed && pulumi.secret(deployed),
+});
+
 /**
  * Waits for the run's last resource, has the last word, and returns the component's outputs.
  * @param isSilent For a run whose caller says what is left to do.
  */
-export async function conclude(deployment: Deployment, watched: Watched, isSilent: boolean): Promise<ComponentOutputs> {
+export async function conclude(deployment: Deployment, watched: Watched, isSilent: boolean): Promise<pulumi.Inputs> {
   const { hosts, inputs, state, appliedLedger } = deployment;
   await Promise.all([registered(appliedLedger), watched.settled()]);
   const last = lastDeployed(state);
@@ -75,21 +79,23 @@ export async function conclude(deployment: Deployment, watched: Watched, isSilen
 
   if (pulumi.runtime.isDryRun()) {
     reportStanding(deployment);
-    journal().close({ changes: changeLines(deployment, deployed, servers) });
-    return state.outputs ?? {};
+    reportChanges(deployment, deployed, servers);
+    // `up --plan` holds a component to the outputs that its preview gave.
+    const unknown = pulumi.output(pulumi.unknown);
+    return { leftToDo: unknown, deployed: unknown };
   }
 
   // With --continue-on-error or --target, a run also gets here with some of its resources left out.
   const plan = await knownValue(deployment.plan);
+  if (!plan) return asOutputs(state.outputs ?? {});
   const isWhole = (await knownValue(appliedLedger.input)) !== undefined && (await watched.hasRunAllCommands());
-  if (!plan) return state.outputs ?? {};
   if (isWhole && !isSilent) {
     reportStanding(deployment);
     const next = nextLines(plan, new Date());
     journal().close({ next: next.length > 0 || journal().hasUrged ? next : [NOTHING_TO_DO] });
   }
-  return {
+  return asOutputs({
     leftToDo: JSON.stringify(leftToDo(plan)),
     deployed: isWhole ? JSON.stringify(deployed) : state.outputs?.deployed,
-  };
+  });
 }

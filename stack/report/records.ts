@@ -75,5 +75,8 @@ export function retainNote({ writes }: Pick<Planned, "writes">, state: StackStat
   });
   if (retained.length === 0) return undefined;
   const sets = someOf([...new Set(retained.map(({ name, type }) => `${name}-${type}`))]);
-  return `Where Pulumi says "delete" with "[retain]" (${sets}), nothing is deleted.\nThe set may hold your own values too, so it is overwritten in place, and Pulumi only forgets its old copy.`;
+  return [
+    `Where Pulumi says "[retain]" of ${sets}, as in "delete original[retain]", nothing is deleted.`,
+    "A set that may hold your own values is overwritten in place, and Pulumi only forgets its old copy.",
+  ].join("\n");
 }

@@ -30,7 +30,10 @@ export interface ServerPlan {
 
 interface Behaviour {
   title: string;
-  /** The files, by their paths on the server, for which the service's `steps` reload it or restart it. */
+  /**
+   * The files, by their paths on the server, for which the service's `steps` reload it or restart it. A unit's
+   * override counts where `steps` restart a daemon that was started without it.
+   */
   reloadsFor?: RegExp;
   restartsFor?: RegExp;
   /** What users notice when it is set up, when it restarts, and when it is retired. */
@@ -59,12 +62,13 @@ const BEHAVIOURS: Record<string, Behaviour> = {
   exim: {
     title: "Exim",
     reloadsFor: /\/current\/exim\.conf$/,
-    restartsFor: /^\/etc\/default\/exim4$/,
+    restartsFor: /^\/etc\/default\/exim4$|\.service\.d\/mailstead\.conf$/,
     onRestart: "it takes no connections for a moment, and senders try again",
   },
   dovecot: {
     title: "Dovecot",
     reloadsFor: /\/current\/(dovecot-[\d.]+\.conf|prepare)$/,
+    restartsFor: /\.service\.d\/mailstead\.conf$/,
     onRestart: "mail clients must connect again",
     onStop: "nobody can read mail over IMAP. The mailboxes stay on disk",
   },
