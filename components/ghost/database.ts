@@ -29,9 +29,9 @@ export function chooseDatabase(site: Site, opts: pulumi.CustomResourceOptions): 
   return { image: expected ?? pulumi.unsecret(check.stdout).apply(imageIn), check };
 }
 
-/** A login script may print before ours does. */
+/** A login shell may print before our script does, and after it. */
 function imageIn(printed: string): string {
-  const image = printed.trim().split("\n").at(-1);
+  const image = printed.match(/^mysql:\S+$/gm)?.at(-1);
   if (!image) throw new pulumi.RunError("The server did not say which MySQL its data needs. Set databaseImage.");
   return image;
 }

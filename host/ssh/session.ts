@@ -6,6 +6,7 @@ import ssh2, { type Client } from "ssh2";
 import { ExplainedError } from "../../config/messages.ts";
 import type { HostSettings, SshLogin } from "../../config/schema/host.ts";
 import { shellCommand } from "../script.ts";
+import { betweenMarks, MarkedStream, newMark } from "./marks.ts";
 
 /** The server could not be entered. That says nothing about the server itself. */
 export class SshUnavailable extends ExplainedError {}
@@ -14,6 +15,8 @@ export interface Result {
   status: number;
   stdout: string;
   stderr: string;
+  /** What the login printed on standard output before the script began. */
+  greeting?: string;
 }
 
 export interface RunOptions {
@@ -26,6 +29,8 @@ export interface RunOptions {
 export interface Session {
   /** Runs what `serverScript` made, as root. */
   run(input: string, options?: RunOptions): Promise<Result>;
+  /** Whether an SFTP session can be opened. */
+  servesSftp(): Promise<boolean>;
 }
 
 const CONNECT_TIMEOUT_MS = 15_000;
@@ -97,13 +102,27 @@ function connect(login: SshLogin, sock?: Duplex): Promise<Client> {
   });
 }
 
+/** @param said All that the login printed. */
+function neverRan({ user, address }: HostSettings, said: string): Error {
+  if (user !== "root" && /sudo.*(password|not found|not allowed)|sudoers/.test(said)) {
+    const fix = `Allow that in sudoers ("${user} ALL=(ALL) NOPASSWD: ALL"), or log in as root.`;
+    return new ExplainedError(`${user} cannot use sudo without a password on ${address}. ${fix}`);
+  }
+  const printed = said ? `It printed: ${said.slice(-500)}` : "It printed nothing.";
+  const fix = "Check user, and that user's shell, start-up files and authorized_keys.";
+  return new ExplainedError(`The login of ${user} on ${address} did not run the command. ${printed}\n${fix}`);
+}
+
 async function run(client: Client, host: HostSettings, input: string, options: RunOptions = {}): Promise<Result> {
   const { timeoutSeconds = 120, streamTo } = options;
   const channel = await promisify<string, ssh2.ClientChannel>(client.exec.bind(client))(shellCommand(host.user));
+  const mark = newMark();
   const [stdout, stderr]: [Buffer[], Buffer[]] = [[], []];
-  channel.on("data", (chunk: Buffer) => (streamTo ? streamTo.stdout.write(chunk) : stdout.push(chunk)));
-  channel.stderr.on("data", (chunk: Buffer) => (streamTo ? streamTo.stderr.write(chunk) : stderr.push(chunk)));
-  channel.end(input);
+  const output = new MarkedStream(mark, (chunk) => (streamTo ? streamTo.stdout.write(chunk) : stdout.push(chunk)));
+  const remarks = new MarkedStream(mark, (chunk) => (streamTo ? streamTo.stderr.write(chunk) : stderr.push(chunk)));
+  channel.on("data", (chunk: Buffer) => output.write(chunk));
+  channel.stderr.on("data", (chunk: Buffer) => remarks.write(chunk));
+  channel.end(betweenMarks(input, mark));
 
   const { promise, resolve } = Promise.withResolvers<unknown>();
   const timer = timeoutSeconds > 0 ? setTimeout(resolve, timeoutSeconds * 1000) : undefined;
@@ -111,13 +130,17 @@ async function run(client: Client, host: HostSettings, input: string, options: R
   const status = await promise;
   clearTimeout(timer);
   if (typeof status !== "number") throw new SshUnavailable(`${host.address} stopped answering over SSH. Try again.`);
+  if (!output.hasStarted) throw neverRan(host, `${output.before}${remarks.before}`.trim());
 
-  const result = { status, stdout: Buffer.concat(stdout).toString(), stderr: Buffer.concat(stderr).toString() };
-  if (status !== 0 && host.user !== "root" && /sudo.*(password|not found|not allowed)|sudoers/.test(result.stderr)) {
-    const fix = `Allow that in sudoers ("${host.user} ALL=(ALL) NOPASSWD: ALL"), or log in as root.`;
-    throw new ExplainedError(`${host.user} cannot use sudo without a password on ${host.address}. ${fix}`);
-  }
-  return result;
+  const greeting = output.before;
+  return { status, stdout: Buffer.concat(stdout).toString(), stderr: Buffer.concat(stderr).toString(), greeting };
+}
+
+function servesSftp(client: Client): Promise<boolean> {
+  return new Promise((resolve) => {
+    setTimeout(resolve, CONNECT_TIMEOUT_MS, false).unref();
+    client.sftp((failure) => resolve(!failure));
+  });
 }
 
 /** One connection, closed when `work` is done. */
@@ -132,7 +155,10 @@ export async function withSsh<T>(host: HostSettings, work: (session: Session) =>
     });
     const connected = await connect(host, tunnel);
     client = connected;
-    return await work({ run: (input, options) => run(connected, host, input, options) });
+    return await work({
+      run: (input, options) => run(connected, host, input, options),
+      servesSftp: () => servesSftp(connected),
+    });
   } finally {
     client?.end();
     bastion?.end();

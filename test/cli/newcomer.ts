@@ -21,7 +21,7 @@ export function folderWith(files: Record<string, string | Buffer>): string {
   return folder;
 }
 
-function hostKeyOf(type: string) {
+export function hostKeyOf(type: string) {
   const pair = ssh2.utils.generateKeyPairSync(type, { bits: type === "rsa" ? 2048 : 256 });
   const parsed = ssh2.utils.parseKey(pair.private);
   // ssh2 spoils one Ed25519 key in 256, by dropping a leading zero.

@@ -60,6 +60,10 @@ test("no variable of the operator's can lead the provider to another Docker", as
   expect(inputs("providers:docker", `${HOST.hostname}-docker`)).toMatchObject(blank);
 });
 
+test("a login shell's farewell is not taken for the database's image", async () => {
+  expect((await declare()).inputs("RemoteImage", "blog-database").name).toBe("mysql:8.4.2");
+});
+
 test("a container that failed is replaced, and options that Docker added replace nothing", async () => {
   const logOpts = { "max-size": "10m", "max-file": "3", compress: "true" };
   const { inputs, options } = await declare({

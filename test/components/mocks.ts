@@ -24,6 +24,9 @@ const ANSWERS = {
   },
 };
 
+/** What each of the scripts is asked for, amid the talk of a login shell. */
+const PRINTED = `Welcome\n${GHOST_PASSWORDS}\nmysql:8.4.2\nGoodbye`;
+
 /** Starts a run. The test file must mock host/inspect.ts. */
 export async function mockRun({ preview = false } = {}) {
   const declared: pulumi.runtime.MockResourceArgs[] = [];
@@ -31,7 +34,7 @@ export async function mockRun({ preview = false } = {}) {
   const mocks = {
     newResource(resource) {
       declared.push(resource);
-      const made = { publicKeyPem: PUBLIC_KEY, privateKeyPem: "PRIVATE", stdout: GHOST_PASSWORDS, nameServers: [] };
+      const made = { publicKeyPem: PUBLIC_KEY, privateKeyPem: "PRIVATE", stdout: PRINTED, nameServers: [] };
       return { id: resource.name, state: { ...resource.inputs, ...made } };
     },
     call({ token }) {
