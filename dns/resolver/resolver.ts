@@ -1,11 +1,11 @@
-import dns from "node:dns";
 import type { Answer as ResourceRecord } from "dns-packet";
 import pLimit from "p-limit";
 import { ExplainedError } from "../../config/messages.ts";
 import { printable } from "../../config/printable.ts";
-import { type NameServer, parseNameServer } from "../../config/schema/settings.ts";
+import type { NameServer } from "../../config/schema/settings.ts";
 import type { RecordType } from "../record.ts";
 import { bareName, fromRrdata, quoteTxt } from "../rrdata.ts";
+import { systemServers } from "./system.ts";
 import { ask, type Reply } from "./transport.ts";
 
 export interface Answer {
@@ -145,6 +145,6 @@ export function resolverFrom(lookUp: Resolver["query"]): Resolver {
 
 /** Asks `servers`, or the system's if there are none. */
 export function createResolver(servers: readonly NameServer[], timeoutMs?: number): Resolver {
-  const chosen = servers.length > 0 ? servers : dns.getServers().flatMap((server) => parseNameServer(server) ?? []);
+  const chosen = servers.length > 0 ? servers : systemServers();
   return resolverFrom((name, type) => queryServers(chosen, name, type, timeoutMs));
 }
