@@ -17,6 +17,7 @@ import { preparePulumi } from "./pulumi/prepare.ts";
 import { type Receiver, startReceiver } from "./receiver.ts";
 import { serverRoot, toolsRoot } from "./root-file-systems.ts";
 import { type Server, type ServerOptions, startServer } from "./server.ts";
+import { shipAsProviders } from "./shipped-server.ts";
 import { createSshKey, type SshKey } from "./ssh-keys.ts";
 import { mountTools } from "./tools.ts";
 import { openZones, type Zones } from "./zones.ts";
@@ -55,7 +56,9 @@ export interface Lab extends Internet {
 
 export interface LabOptions {
   debian?: Debian;
-  /** Told of each step. By default, only a wait for another lab is reported, on stderr. */
+  /** Makes the first server one as providers ship it, with this host name. */
+  shippedAs?: string;
+  /** Told of each step. By default, only a wait for another lab and a limit that cannot be set are reported, on stderr. */
   progress?: Progress;
   /** By default, the first of the numbered places that is free. */
   place?: Place;
@@ -72,7 +75,7 @@ export async function startLab(options: LabOptions = {}): Promise<Lab> {
     const pulumi = await preparePulumi({ labDir: enclosure.dir, progress });
     progress(describeParts(pulumi.parts));
     const [internet, operator] = await Promise.all([
-      populate(enclosure, key, debian, progress),
+      populate(enclosure, key, options),
       startOperator(enclosure, { key, caFile: caFileIn(enclosure), pulumi }),
     ]);
     const configure = (config: Record<string, unknown>) => writeStackConfig(operator, config);
@@ -86,7 +89,7 @@ export async function startInternet(options: LabOptions = {}): Promise<Internet>
   const { debian = 12, progress = ignore } = options;
   requireRoot();
   await fillCaches([debian], progress);
-  return enclose(options, (enclosure, key) => populate(enclosure, key, debian, progress));
+  return enclose(options, (enclosure, key) => populate(enclosure, key, options));
 }
 
 /** Builds the root file systems, which is slow the first time. It needs the internet, and not a lab's lock. */
@@ -132,12 +135,8 @@ async function enclose<Hosts>(
   }
 }
 
-async function populate(
-  enclosure: Enclosure,
-  key: SshKey,
-  debian: Debian,
-  progress: Progress,
-): Promise<Omit<Internet, "stop">> {
+async function populate(enclosure: Enclosure, key: SshKey, options: LabOptions): Promise<Omit<Internet, "stop">> {
+  const { debian = 12, shippedAs, progress = ignore } = options;
   const { dir } = enclosure;
   const caFile = caFileIn(enclosure);
   progress(`Starting DNS, a certificate authority, a mail receiver and a Debian ${debian} server`);
@@ -150,7 +149,9 @@ async function populate(
     fs.writeFileSync(caFile, trustedRoots.join(""));
     trustRoots(enclosure.reach(tools.root), trustedRoots);
     const provider = { enclosure, tools, trustedRoots, authorizedKey: key.publicKey };
-    return { provider, server: await startServer(provider, await serverRoot(debian, progress), ADDRESSES.server) };
+    const server = await startServer(provider, await serverRoot(debian, progress), ADDRESSES.server);
+    if (shippedAs) await shipAsProviders(server, shippedAs, options.progress ?? console.error);
+    return { provider, server };
   }
   const [{ provider, server }, receiver] = await Promise.all([
     startFirstServer(),
@@ -168,7 +169,7 @@ async function populate(
     server,
     outsider: tools.on("outsider"),
     networkOf: (host) => enclosure.reach(`/run/netns/${host}`),
-    addServer: async (options) => startServer(provider, await serverRoot(options.debian ?? debian, progress), options),
+    addServer: async (added) => startServer(provider, await serverRoot(added.debian ?? debian, progress), added),
     baseConfig: () => baseConfig(server),
   };
 }

@@ -1,4 +1,4 @@
-// A bare Debian server, as a hosting company would hand it over.
+// A bare Debian server. shipped-server.ts adds what hosting companies do.
 import { randomBytes } from "node:crypto";
 import fs from "node:fs";
 import net from "node:net";
@@ -135,6 +135,14 @@ function initOf(cgroup: string): string {
 function entranceTo(cgroup: string, ...flags: string[]): Entrance {
   return {
     prefix: ["nsenter", `--target=${initOf(cgroup)}`, "--all", "--root", "--wd", ...flags],
-    env: { PATH: SYSTEM_PATH, HOME: "/root", USER: "root", LANG: "C.UTF-8", DEBIAN_FRONTEND: "noninteractive" },
+    // Without SHLVL, a bash whose input is a socket, as Node's pipes are, runs ~/.bashrc.
+    env: {
+      SHLVL: "1",
+      PATH: SYSTEM_PATH,
+      HOME: "/root",
+      USER: "root",
+      LANG: "C.UTF-8",
+      DEBIAN_FRONTEND: "noninteractive",
+    },
   };
 }

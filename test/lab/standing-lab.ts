@@ -13,6 +13,8 @@ export const controlSocket = (): string => path.join(standingPlace().dir, "contr
 
 export interface StandingLab {
   debian: Debian;
+  /** The host name, if the server is as providers ship it. */
+  shippedAs?: string;
   operator: Entrance;
 }
 
@@ -26,8 +28,13 @@ export function findStandingLab(): Promise<StandingLab | undefined> {
   });
 }
 
-export async function startStandingLab(debian: Debian, progress: Progress): Promise<void> {
-  const owner = fork(path.join(PROGRAMS, "own-lab.ts"), [String(debian)], { detached: true, stdio: "ignore" });
+export async function startStandingLab(
+  debian: Debian,
+  shippedAs: string | undefined,
+  progress: Progress,
+): Promise<void> {
+  const args = [String(debian), ...(shippedAs ? [shippedAs] : [])];
+  const owner = fork(path.join(PROGRAMS, "own-lab.ts"), args, { detached: true, stdio: "ignore" });
   await new Promise<void>((resolve, reject) => {
     owner.on("exit", () => reject(new Error("The lab's process ended before the lab was up.")));
     owner.on("message", (report: Report) => {

@@ -1,9 +1,9 @@
 // One measurement: programs on a server hand it a burst of mail, and the clock runs until the sink has it all.
 import type { Server } from "../../lab/server.ts";
+import { cpuMilliseconds } from "../../lab/usage.ts";
 import { waitUntil } from "../../lab/wait.ts";
 import { SESSIONS } from "./contenders.ts";
 import type { Sink } from "./sink.ts";
-import { cpuMilliseconds } from "./usage.ts";
 
 export interface Burst {
   server: Server;

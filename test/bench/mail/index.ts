@@ -1,12 +1,12 @@
 // The mail benchmarks. docs/performance.md describes the method.
 import { type Lab, startLab } from "../../lab/lab.ts";
 import { send, up } from "../../lab/owner.ts";
+import { memoryMegabytes } from "../../lab/usage.ts";
 import { waitUntil } from "../../lab/wait.ts";
 import { alternate, type BenchOptions, type Figure, figure } from "../figures.ts";
 import { type Outcome, sendBurst } from "./burst.ts";
 import { putSpoolOnDisk, SESSIONS, startBaselines } from "./contenders.ts";
 import { startSink } from "./sink.ts";
-import { memoryMegabytes } from "./usage.ts";
 
 const WARM_UP_MESSAGES = 4 * SESSIONS;
 const BURST_SECONDS = 6;

@@ -1,5 +1,5 @@
 // The background process behind `npm run lab -- up`.
-// Usage: own-lab.ts DEBIAN, with an IPC channel
+// Usage: own-lab.ts DEBIAN [HOST_NAME], with an IPC channel
 import { serveCalls } from "../calls.ts";
 import { fillImageCache, provideImages } from "../images/images.ts";
 import { startLab } from "../lab.ts";
@@ -10,6 +10,7 @@ import { standingPlace } from "../place.ts";
 import { controlSocket, type Report, type StandingLab } from "../standing-lab.ts";
 
 const debian = Number(process.argv[2]) as Debian;
+const shippedAs = process.argv[3];
 const report = (message: Report) => process.send?.(message);
 const progress = (step: string) => void report({ progress: step });
 
@@ -20,13 +21,13 @@ process.once("disconnect", abandon);
 try {
   await installMissingPrograms(progress);
   await fillImageCache(progress);
-  const lab = await startLab({ debian, place: standingPlace(), progress });
+  const lab = await startLab({ debian, shippedAs, place: standingPlace(), progress });
   await provideImages(lab.server).catch(async (error) => {
     await lab.stop();
     throw error;
   });
   const control = await serveCalls(controlSocket(), {
-    describe: (): StandingLab => ({ debian, operator: lab.operator.entrance() }),
+    describe: (): StandingLab => ({ debian, shippedAs, operator: lab.operator.entrance() }),
     paste: () => followChecklist(lab),
     received: () => lab.receiver.messages(),
     async stop() {
