@@ -8,6 +8,7 @@ import type { Plan } from "../dns/record.ts";
 import { DOCKER } from "../ghost/release.ts";
 import { FIREWALL } from "../host/firewall/release.ts";
 import type { HostFacts } from "../host/inspect.ts";
+import { checkLoginShell } from "../host/login-shell.ts";
 import type { Release } from "../host/release.ts";
 import { driftOf } from "../stack/drift.ts";
 import { releasesOn, servicesOn } from "../stack/services.ts";
@@ -85,6 +86,7 @@ function deployServices(
   let after = args.after;
   for (const release of caddyWaits ? swapped(releases, CADDY.name) : releases) {
     declared.push(release);
+    checkLoginShell(host, facts.greeting, release, release.service === DOCKER.name);
     const installed = deployRelease(release, context, after);
     const sites = release.service === DOCKER.name ? createBlogs(context, settings, installed, after) : [];
     for (const site of sites) blogs.set(site.domain, site);

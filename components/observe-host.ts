@@ -9,6 +9,7 @@ import { SshUnavailable } from "../host/ssh/session.ts";
 import { knownAddresses } from "../stack/addresses.ts";
 import { servicesOn } from "../stack/services.ts";
 import type { StackState } from "../stack/state.ts";
+import { warningsAbout } from "../stack/warnings.ts";
 import type { Resolved } from "./engine/inputs.ts";
 import { inform, showProgress, warn } from "./engine/messages.ts";
 
@@ -45,7 +46,11 @@ export async function observeHost(
 ): Promise<HostFacts> {
   const index = settings.hosts.indexOf(host);
   const lastAddresses = state.hosts.find(({ hostname }) => hostname === host.hostname);
-  const inspect = (mode: "preview" | "up"): Promise<HostFacts> => inspectHost(host, servicesOn(host, settings), mode);
+  async function inspect(mode: "preview" | "up"): Promise<HostFacts> {
+    const facts = await inspectHost(host, servicesOn(host, settings), mode);
+    for (const warning of warningsAbout(host, settings, facts)) warn(warning);
+    return facts;
+  }
 
   if (!pulumi.runtime.isDryRun())
     return computedHosts.has(index) ? onceBooted(() => inspect("up"), parent) : inspect("up");

@@ -13,6 +13,7 @@ import { receivingParts } from "./receiving.ts";
 import { type Route, routeParts, routesOf } from "./routes.ts";
 import { givingWayTo, mergeSections, optionLines, type Part } from "./sections.ts";
 import { answersStrangers, type MailServer, receives, templates, userLogins } from "./server.ts";
+import { systemMailPart } from "./system.ts";
 import { tuningParts } from "./tuning.ts";
 
 /** How an Exim that does not run on one of the stack's servers differs. */
@@ -81,7 +82,7 @@ function tolerancePart({ exim }: Settings): Part {
 
 /** The order here is the order of the routers. */
 function partsOf(server: MailServer, variant?: Variant): Part[] {
-  const { settings, logins, peers } = server;
+  const { settings, logins } = server;
   const { mtaSts } = settings.outbound;
   const routes = routesOf(settings);
   const template = (name: string, isOn = true, values = {}): Part[] =>
@@ -104,7 +105,7 @@ function partsOf(server: MailServer, variant?: Variant): Part[] {
     { text: slot(settings, "routers", "routers") },
     ...internationalParts(settings),
     ...template("forwarding.conf", answersStrangers(server)),
-    ...template("system-mail.conf", true, { ourHosts: peers.join(" ; ") }),
+    systemMailPart(server),
     ...(answersStrangers(server) ? receivingParts(server) : []),
     ...template("outbound.conf"),
     ...template("mta-sts.conf", mtaSts),

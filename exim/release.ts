@@ -3,6 +3,7 @@ import { eximConfig, homeDomain } from "./config.ts";
 import { spellingTables } from "./international.ts";
 import { routesOf } from "./routes.ts";
 import { answersStrangers, type MailServer, templates } from "./server.ts";
+import { systemFiles } from "./system.ts";
 import { table, tablesOf } from "./tables.ts";
 
 export interface SigningKey<Secret> {
@@ -81,6 +82,7 @@ export function eximRelease<Secret>(server: MailServer, secrets: EximSecrets<Sec
         : []),
       templates.unit("exim4-override.conf", "exim4.service.d/mailstead.conf"),
       templates.script("steps"),
+      ...systemFiles(),
       { path: "sendmail", content: templates.text("sendmail.pl") },
       { path: "fit.pl", content: templates.text("fit.pl") },
       table("settings", Object.entries(values)),

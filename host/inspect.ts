@@ -4,11 +4,14 @@ import type { HostAddresses } from "../config/hosts.ts";
 import { ExplainedError } from "../config/messages.ts";
 import type { HostSettings } from "../config/schema/host.ts";
 import { cleanIp } from "../config/values.ts";
+import { type Filtering, filteringIn } from "./firewall/shut-ports.ts";
+import type { Greeting } from "./login-shell.ts";
 import { FINGERPRINT, serverScript } from "./script.ts";
 import type { Service } from "./service.ts";
 import { type Session, withSsh } from "./ssh/session.ts";
 
 const INSPECT = new URL("scripts/inspect.sh", import.meta.url);
+const RULES = new URL("firewall/rules.sh", import.meta.url);
 const ECHO_ADDRESS = new URL("scripts/echo-address.sh", import.meta.url);
 
 interface HeldKey {
@@ -35,6 +38,12 @@ export interface HostFacts {
   keyUse: ReadonlyMap<string, { serial: number; days: number; held?: HeldKey[] }>;
   /** Whether the processor is x86-64 without the instructions of level 2, as some virtual ones are. */
   lacksX86V2?: boolean;
+  /** The firewall rules that are not the stack's. */
+  filtering?: Filtering;
+  /** Missing if the login shell is silent. */
+  greeting?: Greeting;
+  /** Each goes on from "On HOSTNAME, ". */
+  warnings?: string[];
 }
 
 const UNCHANGED = "Nothing was changed, because ";
@@ -101,11 +110,12 @@ export function inspectHost(
   return withSsh(host, async (session) => {
     const specs = services.map(({ service, listens }) => [service, listens?.unit, listens?.ports].join(":"));
     const claims = services.flatMap(({ claim }) => claim ?? []);
-    const { status, stdout, stderr } = await session.run(
-      serverScript([FINGERPRINT, ...claims, INSPECT], [mode, ...specs]),
+    const { status, stdout, stderr, greeting } = await session.run(
+      serverScript([FINGERPRINT, RULES, ...claims, INSPECT], [mode, ...specs]),
     );
+    const lines = stdout.split("\n");
     const said = (kind: string): string[] =>
-      stdout.split("\n").flatMap((line) => (line.startsWith(`${kind} `) ? line.slice(kind.length + 1) : []));
+      lines.flatMap((line) => (line.startsWith(`${kind} `) ? line.slice(kind.length + 1) : []));
 
     const problems = status === 0 ? said("problem") : [`It could not be inspected: ${(stderr || stdout).trim()}`];
     if (problems.length > 0) throw new HostNotReady(host.hostname, problems);
@@ -128,6 +138,9 @@ export function inspectHost(
       history: { installedFor: said("installed-for"), receipt: said("receipt")[0] },
       keyUse: keyUseIn(said("signing"), said("key")),
       lacksX86V2: said("lacks").includes("x86-64-v2"),
+      filtering: filteringIn(said),
+      greeting: greeting ? { text: greeting, breaksUploads: !(await session.servesSftp()) } : undefined,
+      warnings: said("warning"),
     };
   });
 }

@@ -21,7 +21,10 @@ export interface ServiceDefinition {
   runsOn?(placement: Placement): boolean;
   /** The TCP ports that the world must reach, and the systemd unit whose processes may hold them. */
   listens?(placement: Placement): { unit: string; ports: number[] };
-  /** A script that defines `check_unclaimed_NAME`, which reports a `problem` if somebody else has set the program up. */
+  /**
+   * A script that defines `check_unclaimed_NAME`, which reports a `problem` if somebody else has set the program up.
+   * One that replaces another program also defines `gives_way_to_NAME` and `report_leftovers_NAME`: see inspect.sh.
+   */
   claim?: URL;
   data?: DataFolder[];
 }

@@ -36,6 +36,8 @@ const SERVICES: readonly Definition[] = [
   UPKEEP,
 ];
 
+export const CONTAINERS: Containers = { bridgePrefix: BRIDGE_PREFIX, submissionPort: SUBMISSION_PORT };
+
 interface Definition extends ServiceDefinition {
   release<Secret>(inputs: HostInputs<Secret> & FromOtherServices): Release<Secret>;
 }
@@ -109,7 +111,7 @@ export function* releasesOn<Secret>(inputs: HostInputs<Secret>): Generator<Relea
   const { host, settings } = inputs;
   const fromOthers = {
     publicPorts: publicPorts(host, settings),
-    containers: { bridgePrefix: BRIDGE_PREFIX, submissionPort: SUBMISSION_PORT },
+    containers: CONTAINERS,
     programLogins: programLogins(host, settings),
     // Data outlives its service.
     data: SERVICES.flatMap(({ data = [] }) => data),

@@ -144,6 +144,7 @@ case $1 in
       sleep 0.1
     done
     prune_databases
+    [[ -e @@RELEASES@@/exim/confirmed ]] || perl "$RELEASE/postfix-queue.pl"
     ;;
   status)
     cmp -s "$RELEASE/sendmail" /usr/sbin/sendmail || { echo "/usr/sbin/sendmail was replaced" && exit 1; }

@@ -39,6 +39,8 @@ unpack_upload() {
   local kept=$home/${upload##*/} digest=${upload##*-} arrived
   [[ -n $upload ]] || return 0
   arrived=$(getent passwd "${SUDO_USER:-root}" | cut -d : -f 6)/$upload
+  # SFTP, like this script, starts wherever the login shell's start-up files lead.
+  [[ ! -f $upload ]] || arrived=$PWD/$upload
   if [[ -f $arrived ]]; then install -m 600 "$arrived" "$kept" && rm "$arrived" || return; fi
   [[ $(sha256sum <"$kept") == "${digest%.tar}"* ]] || fail "The upload $arrived is missing or damaged."
   tar -x --touch -f "$kept" -C "$1"

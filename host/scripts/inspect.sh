@@ -10,6 +10,15 @@ problem() {
   refused=yes
 }
 
+warning() {
+  echo "warning $*"
+}
+
+# Runs the function $1 of a service's claim.sh, if it has one.
+ask_service() {
+  declare -F "$1" >/dev/null && "$@"
+}
+
 check_system() {
   # shellcheck source=/dev/null
   . /etc/os-release
@@ -21,13 +30,15 @@ check_system() {
   hash ip ss 2>/dev/null || problem "It lacks ip and ss. Install the package iproute2."
 }
 
-# Prints the name of the program that holds the socket in the line $2 of ss, unless that is part of the unit $1.
+# Prints the name of the program that holds the socket in the line $2 of ss, unless that is part of the unit $1,
+# or will give way to the service $3.
 # A daemon's children share its socket under names of their own, and may have ended since ss saw them.
 foreign_holder() {
   local pid cgroups name holder=
   while read -r pid; do
     { cgroups=$(cat "/proc/$pid/cgroup") && name=$(cat "/proc/$pid/comm"); } 2>/dev/null || continue
     [[ $cgroups$'\n' != *"/system.slice/$1"[/$'\n']* ]] || return
+    ! ask_service "gives_way_to_$3" "$cgroups" || return
     holder=${name//[^[:print:]]/?}
   done < <(grep -oP '",pid=\K\d+' <<<"$2")
   echo "$holder"
@@ -37,17 +48,12 @@ check_ports() {
   local port socket holder
   for port in ${2//,/ }; do
     while read -r socket; do
-      holder=$(foreign_holder "$1" "$socket")
+      holder=$(foreign_holder "$1" "$socket" "$3")
       [[ -n $holder ]] || continue
       problem "Port $port is held by $holder, outside $1. Stop and disable that program, or use another server."
       break
     done < <(awk -v port=":$port$" '$4 ~ port' <<<"$listeners")
   done
-}
-
-# A package as it was installed is ours to configure. One that somebody set up is not.
-check_unclaimed() {
-  if declare -F "check_unclaimed_$1" >/dev/null; then "check_unclaimed_$1"; fi
 }
 
 report_drift() {
@@ -92,6 +98,16 @@ report_addresses() {
   } | sed -n 's/^./address &/p'
 }
 
+# Exim's release cures systemd-resolved of this. Another resolver is its owner's to change.
+report_resolver() {
+  local name
+  ! grep -qs '^nameserver 127.0.0.53' /etc/resolv.conf || return
+  name=$(awk '$1 == "127.0.1.1" && $2 ~ /\./ && $2 !~ /\.local(domain|host)?$/ { print $2; exit }' /etc/hosts)
+  [[ -n $name && $(timeout 2 getent -s dns ahostsv4 "$name.") == 127.0.1.1\ * ]] || return
+  warning "the resolver gives out /etc/hosts as DNS, which hides the real records of $name from Exim and the" \
+    "certificate timer. Turn that off (in dnsmasq with no-hosts), or name another resolver in /etc/resolv.conf."
+}
+
 # The flags are those that the x86-64 psABI adds at level 2. The kernel calls SSE3 "pni".
 report_processor() {
   local flags flag
@@ -125,14 +141,18 @@ if [[ -z ${refused-} ]]; then
   meanwhile report_installed
   meanwhile report_packages
   meanwhile report_containers
+  meanwhile report_rules
+  meanwhile report_resolver
   meanwhile report_addresses 4 203.0.113.1
   meanwhile report_addresses 6 2001:db8:ffff::1
   report_processor
   listeners=$(ss -Hltnp)
   for release in "$@"; do
     IFS=: read -r service unit ports <<<"$release"
-    check_ports "$unit" "$ports"
-    [[ -d @@RELEASES@@/$service ]] || check_unclaimed "$service"
+    check_ports "$unit" "$ports" "$service"
+    # A package as it was installed is ours to configure. One that somebody set up is not.
+    [[ -d @@RELEASES@@/$service ]] || ask_service "check_unclaimed_$service"
+    ask_service "report_leftovers_$service"
   done
   collect
 fi

@@ -32,14 +32,18 @@ install_system_files() {
     cmp -s "$1/system$path" "$path" && continue
     cmp -s "$2/system$path" "$path" || keep_original "$path" || return
     mkdir -p "${path%/*}" && cp -p "$1/system$path" "$path.new" && touch "$path.new" && mv -T "$path.new" "$path" || return
-    changed=yes
+    changed+=$path
   done < <(system_files "$1")
   while read -r path; do
     [[ -e $1/system$path ]] && continue
     [[ $path != *.timer ]] || systemctl disable --now --quiet "${path##*/}"
     put_back_original "$path" || return
-    changed=yes
+    changed+=$path
   done < <(system_files "$2")
   regenerate_exim_defaults
-  [[ -z $changed ]] || systemctl daemon-reload
+  [[ -z $changed ]] || systemctl daemon-reload || return
+  # No release has this unit, so none would restart it.
+  if [[ $changed == *resolved* ]] && systemctl is-active --quiet systemd-resolved.service; then
+    systemctl restart systemd-resolved.service
+  fi
 }

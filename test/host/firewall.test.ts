@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { firewallRelease } from "../../host/firewall/release.ts";
+import { filteringIn, shutPorts } from "../../host/firewall/shut-ports.ts";
 import { settingsFor } from "../config/example.ts";
 
 test("the firewall is on unless turned off, and takes ports in every spelling", () => {
@@ -22,4 +23,16 @@ test("the firewall is on unless turned off, and takes ports in every spelling", 
   ]) {
     expect(text).toContain(part);
   }
+});
+
+test("rules that nft cannot give as JSON are not taken for no rules", () => {
+  const warningsOn = (printed: Record<string, string[]>) =>
+    shutPorts(
+      filteringIn((kind) => printed[kind] ?? []),
+      { ports: [25, 80], hasIpv6: false, opensUfw: true },
+    );
+  expect(warningsOn({ "nft-json": [""] })).toEqual([]);
+  expect(warningsOn({ "nft-json": ['{"nftables": [{'], nft: ["table ip theirs {"] })).toEqual([
+    "nft's rules could not be read. Check that they admit ports 25, 80.",
+  ]);
 });

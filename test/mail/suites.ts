@@ -20,6 +20,7 @@ import { neverRelays } from "./relaying.suite.ts";
 import { routesMail } from "./routing.suite.ts";
 import { signsMail } from "./signing.suite.ts";
 import { takesSubmissions } from "./submission.suite.ts";
+import { knowsItsOwnNames } from "./system-names.suite.ts";
 import { takesWhatPostfixTakes } from "./tolerance.suite.ts";
 
 const SUITES = [
@@ -41,6 +42,7 @@ const SUITES = [
   sharesConnections,
   keepsAlarmsForFaults,
   servesDevices,
+  knowsItsOwnNames,
 ];
 
 export function testMailOn(debian: Debian): void {

@@ -1,14 +1,17 @@
-// A bare server becomes a mail host. Each test builds on the ones before it.
+// A server becomes a mail host: a bare Debian 12, and a Debian 13 as providers ship it. Each test builds on the ones before it.
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { type Lab, startLab } from "../lab/lab.ts";
 import { followChecklist, send, submit, up } from "../lab/owner.ts";
 import { stopAtFirstFailure } from "../lab/sequence.ts";
+import { PROVIDERS_NAME } from "../lab/shipped-server.ts";
+import { peakMegabytes } from "../lab/usage.ts";
 import { waitUntil } from "../lab/wait.ts";
 import { callAndWait, expectQuietLogs, serverState, smtpCertificate, zoneLines } from "./evidence.ts";
 
 const STORE = "/var/lib/caddy/.local/share/caddy/certificates";
 
 describe.each([12, 13] as const)("Debian %i", (debian) => {
+  const isShipped = debian === 13;
   let lab: Lab;
   let printed = "";
   const config = (changes = {}) => {
@@ -20,7 +23,7 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
   const signedBy = (domain: string) => [{ result: "pass", domain, selector: "mailstead-1" }];
 
   beforeAll(async () => {
-    lab = await startLab({ debian });
+    lab = await startLab({ debian, shippedAs: isShipped ? PROVIDERS_NAME : undefined });
     lab.configure(config());
   });
   afterAll(() => lab?.stop());
@@ -46,13 +49,33 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
 
   test("up succeeds before the manual domain's DNS is set, and cuts no connection that the server has open", async () => {
     const call = await callAndWait(lab);
-    printed += (await up(lab, "--diff")).all;
+    const megabytes = await peakMegabytes(lab.server, async () => {
+      printed += (await up(lab, "--diff")).all;
+    });
     expect(await call.answer("still there")).toBe("still there");
+    // Of 1 GB, the kernel and a provider's agents need their share.
+    console.error(`During the first up, the processes of Debian ${debian} held ${Math.round(megabytes)} MB at most.`);
+    expect(megabytes).toBeGreaterThan(0);
+    expect(megabytes).toBeLessThan(600);
   });
+
+  if (isShipped) {
+    test("up has named the provider's rules, and what it says to run opens the ports for good", async () => {
+      const knock = `for port in 25 80 443; do nc -z ${lab.server.ipv4} $port && nc -z ${lab.server.ipv6} $port || exit; done`;
+      expect((await lab.outsider.run(knock, { reject: false })).exitCode).toBe(1);
+      expect(printed).toMatch(/the rule "-A INPUT -j REJECT .* shuts ports 25, 80, 443\./);
+
+      const commands = new Set(printed.match(/ip6?tables-nft -I .* ACCEPT/g));
+      await lab.server.run([...commands, "netfilter-persistent save"].join(" && "));
+      await lab.server.reboot();
+      expect((await lab.server.run("iptables -S INPUT")).stdout).toContain("-j REJECT");
+      await waitUntil("the ports answer", () => lab.outsider.run(knock));
+    });
+  }
 
   test("a second up changes nothing", async () => {
     const before = await serverState(lab.server);
-    await lab.operator.run("pulumi up --yes --expect-no-changes");
+    expect((await lab.operator.run("pulumi up --yes --expect-no-changes")).all).not.toMatch(/shuts port|Postfix/);
     expect(await serverState(lab.server)).toBe(before);
   });
 
@@ -90,6 +113,18 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
         dmarc: "pass",
       });
     }
+  });
+
+  test("mail from root to root, under the system's own name, reaches the contact signed", async () => {
+    const root = `root@${(await lab.server.run("hostname")).stdout}`;
+    expect(await send(lab, { from: root, to: root })).toMatchObject({ rcptTo: ["ops@example.com"], dmarc: "pass" });
+  });
+
+  test("the command line shows nothing but Exim's answer", async () => {
+    expect(await lab.operator.run("mailstead exim -- -bP primary_hostname")).toMatchObject({
+      stdout: "primary_hostname = mailstead.example.com",
+      stderr: "",
+    });
   });
 
   test("Google's senders still pass SPF, and strangers now fail", async () => {

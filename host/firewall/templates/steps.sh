@@ -61,8 +61,6 @@ report_conflicts() {
       is_admitted "$protocol" "$port" ||
         echo "warning: ${program:-A program} listens on $port/$protocol, which the firewall shuts. To open it, add it to firewall.allow."
     done
-  nft list chains | awk '$1 == "table" { table = $2 " " $3 } /hook input .*policy drop/ && table != "inet mailstead" {
-    print "warning: The nftables table " table " drops by default. Admit the mail and web ports there too." }'
 }
 
 case $1 in
