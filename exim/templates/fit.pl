@@ -71,6 +71,7 @@ sub break_base64 {
 
 sub break_quoted_printable {
   s/\0/=00/g;
+  # A line above 76 characters is broken after 70 to 73, at a place that is not inside an escape such as =3D.
   s/(?:^(?=[^\n]{77})|\G(?!^))([^\n]{70}[^\n=]{2}|[^\n]{70,72}(?==)|[^\n]{73})(?=[^\n])/$1=\n/mg;
   $_ .= "=\n" if $_[0];
   # What follows a break must not look like a boundary. After the last break, that is in the next piece.
@@ -92,6 +93,7 @@ sub folded {
   $header =~ s/[ \t]{200,}/ /g;
   # A space in the middle of an address would change who the author is.
   my $anywhere = $header =~ /\Afrom\s*:/i ? '(*FAIL)' : '';
+  # The best place is before a space, the next best is between two addresses, and the last is between two characters.
   my $start = qr/[^\n]{1,900}[^\s](?=[ \t]+\S)|$anywhere(?:[^\n]{1,900}[,>](?=\S)|[^\n]{900}[\x80-\xbf]{0,3})/;
   $header =~ s/(?:^|\G)(?=[^\n]{998})($start)(?=([ \t]?))/length $2 ? "$1\n" : "$1\n "/mge;
   return $header;
@@ -100,13 +102,15 @@ sub folded {
 # Returns where the headers end, and each of them.
 sub headers_at {
   my ($start, $end) = @_;
+  # Exim always ends the outermost headers with a blank line. A part may lack one.
+  my $header_line = $start == 0 ? qr/\A[^\n]/ : qr/\A[!-9;-~]*\s*:/;
   my @headers;
   while ($start < $end) {
     my $next = index($mail, "\n", $start) + 1;
     $next = $end if !$next || $next > $end;
     my $line = substr $mail, $start, $next - $start;
     if (@headers && $line =~ /\A[ \t]/) { $headers[-1] .= $line }
-    elsif ($line =~ /\A[!-9;-~]*\s*:/) { push @headers, $line }
+    elsif ($line =~ $header_line) { push @headers, $line }
     else { last }
     $start = $next;
   }
@@ -175,9 +179,9 @@ sub print_entity {
   return print_changed($body, $end, \&break_base64) if $encoding eq 'base64';
   if ($is_plain && $containers_left-- > 0) {
     return print_entity($body, $end) if $type =~ m{\Amessage/(?:rfc822|global)(?![\w-])}i;
-    if (my ($kind, $boundary) = $type =~ m{\Amultipart/(\w+).*?\bboundary\s*=\s*(?|"([^"\n\0]{1,200})"|([^\s;"\0]{1,200}))}is) {
-      return print_parts($body, $end, $boundary, lc $kind eq 'digest' ? 'message/rfc822' : 'text/plain');
-    }
+    my ($boundary) = $type =~ m{\Amultipart/.*?\bboundary\s*=\s*(?|"([^"\n\0]{1,200})"|([^\s;"\0]{1,200}))}is;
+    my $type_of_parts = $type =~ m{\Amultipart/digest}i ? 'message/rfc822' : 'text/plain';
+    return print_parts($body, $end, $boundary, $type_of_parts) if defined $boundary;
   }
   print_changed($body, $end, \&break_lines);
 }

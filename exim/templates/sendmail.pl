@@ -37,9 +37,11 @@ sub for_exim {
   return (\@flags, @_);
 }
 
+# Where a dot ends the message, its sender may go on to wait for the result without closing.
 sub read_up_to {
-  my ($bytes, $text) = (@_, '');
-  while (length $text < $bytes) {
+  my ($bytes, $dot_ends) = @_;
+  my $text = '';
+  while (length $text < $bytes && !($dot_ends && $text =~ /^\.\r?\n/m)) {
     my $count = sysread STDIN, $text, $bytes - length $text, length $text;
     give_up('the message cannot be read') unless defined $count;
     last unless $count;
@@ -51,12 +53,13 @@ sub read_up_to {
 # PHP 8 starts so, whatever the script's own headers end in. After a first LF Exim takes either. Later on, nothing
 # could tell such a header from a folded line that a visitor has typed into a form.
 sub end_first_line_in_lf {
+  my ($dot_ends) = @_;
   pipe my $reader, my $writer or give_up('no pipe');
   binmode $_ for *STDIN, $writer;
   fcntl $writer, $F_SETPIPE_SZ, 1 << 20;
   my $room = fcntl($writer, $F_GETPIPE_SZ, 0) || 4096;
 
-  my $start = read_up_to($room);
+  my $start = read_up_to($room, $dot_ends);
   my $is_whole = length $start < $room;
   $start =~ s/\A([^\n]*)\r\n/$1\n/;
   syswrite $writer, $start;
@@ -64,14 +67,15 @@ sub end_first_line_in_lf {
   # Only what does not fit into the pipe needs a process to pass it on.
   if (!$is_whole && !(fork // give_up('no process'))) {
     close $reader;
-    while (length(my $more = read_up_to(1 << 16))) { print $writer $more }
-    exit !close $writer;
+    my $more;
+    syswrite $writer, $more while sysread STDIN, $more, 1 << 16;
+    exit;
   }
   close $writer;
   open STDIN, '<&', $reader or give_up('no input');
 }
 
 my ($flags, @recipients) = for_exim(@ARGV);
-# Without -i a dot ends the message, and its sender may be waiting for an answer.
-end_first_line_in_lf() if grep(/^-o?i\z/, @$flags) && !grep(/^-(?:b[^m]|[qMRS])/, @$flags);
+my $reads_message = grep(/^-(?:o?i|t)\z/, @$flags) && !grep(/^-(?:b[^m]|[qMRS])/, @$flags, @recipients);
+end_first_line_in_lf(!grep /^-(?:o?i|oitrue)\z/, @ARGV, @$flags) if $reads_message;
 exec {$EXIM} $0, @$flags, @recipients or give_up("$EXIM does not start");

@@ -117,6 +117,11 @@ test("wherever a header is broken, the rest is no header and no blank line", () 
   expect(message).not.toMatch(/^[ \t]+$/m);
 });
 
+test("a header that only Exim takes for one does not end the headers", () => {
+  const message = fit(`X-A\n : b\nFrom: ann@example.com\n\n${LONG}\n`);
+  expect([headersOf(message, "from"), bodyOf(message)]).toEqual([["ann@example.com"], `${LONG}\n`]);
+});
+
 test("an address in From is never broken", () => {
   const address = `${"a".repeat(880)}@example.com.${"b".repeat(200)}.example.net`;
   expect(fit(`From: ${address}\n\nHello.\n`)).toContain(address);

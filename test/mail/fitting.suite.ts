@@ -101,5 +101,17 @@ export function fitsMailToSend(host: () => MailHost): void {
       const [unbroken] = await sendEach(host(), loggedIn, envelope, [`From: "${"x".repeat(1000)}" <${ANN.user}>`]);
       expect(unbroken?.answer).toMatch(/^550 The From header has a word/);
     });
+
+    test("a later host hands a stranger's mail to the first as it came, and its own encoded and signed", async () => {
+      const [ours] = host().baseConfig()["mailstead:hosts"];
+      const first = { ...ours, hostname: "mx.example.net", address: "192.0.2.25" };
+      await host().install({ ...eximSettings, "mailstead:hosts": [first, ours] });
+      const [theirs, own] = [randomUUID(), randomUUID()];
+      await fromStranger(ANN.user, page(STRANGER, theirs));
+      await (await loggedIn()).send({ from: ANN.user, to: "bob@example.com" }, page(ANN.user, own));
+      expect((await arrived(host(), theirs)).raw).toContain(HTML);
+      const { raw, dkim } = await arrived(host(), own);
+      expect([flawsOf(raw), dkim[0]?.result]).toEqual([[], "pass"]);
+    });
   });
 }

@@ -83,6 +83,13 @@ export function knowsInternationalDomains(host: () => MailHost): void {
       expect([dkim, dmarc]).toEqual([[], expect.not.stringMatching("pass")]);
     });
 
+    test("looking for it in the headers does not trip over a malformed one", async () => {
+      const subject = randomUUID();
+      const headers = `To: a b@@, <ü\r\nCc: Nobody:;\r\nSubject: ${subject}`;
+      expect(await sendInUtf8({ from: STRANGER, to: ANN.user }, headers)).toMatch(/^250/);
+      await delivered(host(), "ann", subject);
+    });
+
     test("the route for somebody else's holds in either spelling", async () => {
       expect((await send(host(), { from: "app@example.com", to: "a@müller.example.net" })).port).toBe(587);
     });

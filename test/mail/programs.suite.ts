@@ -137,6 +137,14 @@ export function deliversLocalMail(host: () => MailHost): void {
       expect((await sentBy(`sendmail ${flags} ${FRIEND}`, letter())).rcptTo).toEqual([FRIEND]);
     });
 
+    test("without -i, line ends may be mixed too, and a dot ends the message at once", async () => {
+      const text = `To: ${FRIEND}\\r\\nX-A: b\\nSubject: $SUBJECT\\n\\nHello.\\n.\\n`;
+      const message = await sentBy(
+        `mkfifo /root/open; exec 3<>/root/open; printf "${text}" >&3; timeout 10 sendmail -t <&3`,
+      );
+      expect(bodyOf(message.raw)).toBe("Hello.\n");
+    });
+
     test("sendmail passes on a large message whole, for any user and in any locale", async () => {
       const body = Array.from({ length: 40_000 }, (_, index) => `Line ${index} ${"x".repeat(40)}`).join("\n");
       const command = `LC_ALL=xx_XX setpriv --reuid www-data --regid www-data --clear-groups sendmail -i ${FRIEND} 2>/root/said`;

@@ -266,10 +266,12 @@ test("the manual's way with no deployed stack: a stack file, a key of one's own,
   await logged("DNS does not have the key box._domainkey.example.com");
   const record = /publish this TXT record: (.*)/.exec(await docker("logs", "mail"))?.[1] ?? "";
   await publish(lab, "box._domainkey.example.com", "TXT", record.replace(/.{1,255}/g, '"$&" ').trimEnd());
-  await platform.run("docker exec -i mail sendmail -f app@example.com friend@example.net", {
-    input: "From: app@example.com\nSubject: own key\n\nHello.\n",
+  await platform.run("docker exec -i mail sendmail -it -f app@example.com friend@example.net", {
+    input: `From: app@example.com\r\nX-A: b\nSubject: own key\n\n${"x".repeat(1500)}\n`,
   });
-  expect(await arrived(lab, "own key")).toMatchObject({ dkim: [{ result: "pass", selector: "box" }], dmarc: "pass" });
+  const message = await arrived(lab, "own key");
+  expect(message).toMatchObject({ dkim: [{ result: "pass", selector: "box" }], dmarc: "pass" });
+  expect(message.raw).toContain("Content-Transfer-Encoding: quoted-printable");
   await platform.run(`set -e\n${last}`);
   expect(await inspect("ExitCode")).toBe("0");
 });
