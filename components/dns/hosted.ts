@@ -3,11 +3,10 @@ import * as pulumi from "@pulumi/pulumi";
 import { holdsDummy } from "../../config/late-values.ts";
 import { ExplainedError } from "../../config/messages.ts";
 import type { Settings } from "../../config/schema/settings.ts";
-import { asServed } from "../../dns/dkim/record.ts";
 import type { DnsHost } from "../../dns/hosts/adapter.ts";
 import { connectTo, HOST_NAMES, type HostName } from "../../dns/hosts/registry.ts";
 import { readHostedZones } from "../../dns/hosts/zones.ts";
-import type { HostedWrite, HostedZone } from "../../dns/providers/hosted.ts";
+import { type HostedWrite, type HostedZone, valuesWithKey } from "../../dns/providers/hosted.ts";
 import type { Resolver } from "../../dns/resolver/resolver.ts";
 import { hostedSetType, type StackState } from "../../stack/state.ts";
 import { showProgress } from "../engine/messages.ts";
@@ -46,7 +45,7 @@ class RecordSet extends pulumi.CustomResource {
     provider: HostProvider,
     { parent, after, dkimRecord }: SetOptions,
   ) {
-    const values = dkimRecord?.apply((record) => [asServed(record, inputs.seen)]) ?? inputs.values;
+    const values = dkimRecord?.apply((record) => valuesWithKey(inputs, record)) ?? inputs.values;
     const options = { parent, provider, dependsOn: [...after] };
     super(
       hostedSetType(inputs.host),

@@ -6,6 +6,7 @@
 //   no longer desired          is deleted                    the claim is undone
 //   now written by another     has no claim: it is released  nothing, as the world may still ask this zone
 //   released, in a later plan  is deleted                    nothing
+import { asServed } from "../dkim/record.ts";
 import type { HostZone } from "../hosts/adapter.ts";
 import { SET_VERSION, type SetInputs, type SetOutputs, undoOf } from "../hosts/record-set.ts";
 import { HOST_TITLES, type HostName, isHostName } from "../hosts/registry.ts";
@@ -56,6 +57,11 @@ export function forgottenClaims(stored: readonly SetOutputs[], ledger: readonly 
   const placeOf = (claim: Claim): string => `${claim.managedZone} ${keyOf(claim)}`;
   const known = new Set(ledger.filter((claim) => !isReleased(claim)).map(placeOf));
   return stored.flatMap((set) => undoOf(set).claims).filter((claim) => claim.managedZone && !known.has(placeOf(claim)));
+}
+
+/** The set's values, given the DKIM record that the plan may not have known. A released set is not ours to fill. */
+export function valuesWithKey({ seen, values, claim }: SetInputs, dkimRecord: string): string[] {
+  return claim === undefined ? values : [asServed(dkimRecord, seen)];
 }
 
 interface Change extends Pick<SetInputs, "seen" | "values" | "proxied"> {
@@ -112,7 +118,9 @@ function planRelease(release: SetRelease, zone: HostedZone): Reconciled | undefi
   if (!isMoved && !wasReleased) return undefined;
   // Pulumi counts deleting the resource as a change, so that waits for the next change of settings.
   if (wasReleased && claims[0]?.retiredUnder !== settingsDigest) return NOTHING_TO_DO;
-  return declareSet(releasedClaim(release, zone), { seen: [], values: [] }, zone);
+  // With no values, the preview would look as if the set were emptied.
+  const { values = [] } = zone.inState.get(keyOf(claims[0] as Claim)) ?? {};
+  return declareSet(releasedClaim(release, zone), { seen: values, values }, zone);
 }
 
 function planRestore(restore: SetRestore, zone: HostedZone): Reconciled {

@@ -101,7 +101,7 @@ export class HostedWorld extends World {
     this.ledgers[0] = ledgerToStore(ledger, state);
     meanwhile();
     for (const write of writes) {
-      const key = write.purpose === "dkim" && write.inputs.claim ? DKIM : undefined;
+      const key = ledger.keys.length > 0 && write.purpose === "dkim" ? DKIM : undefined;
       if (await declare(this.resources, this.#api, write, key)) result.steps++;
     }
     this.ledgers[1] = this.ledgers[0];

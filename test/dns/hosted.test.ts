@@ -201,6 +201,13 @@ describe("a domain that changes providers", () => {
     expect(world.zone()).toEqual(deployed);
   });
 
+  test("to manual, after a run that never wrote its key, does not write it now", async () => {
+    const world = new HostedWorld("cloudflare", GOOGLE);
+    intercept(world, "readSet", down);
+    await expect(world.deploy(at("cloudflare"))).rejects.toThrow("The host is down.");
+    expect((await world.deploy(at("manual"))).changes).toContain("add mailstead-1._domainkey.example.com TXT");
+  });
+
   test("from manual writes nothing, and destroy then undoes what was pasted", async () => {
     const world = new HostedWorld("rfc2136", GOOGLE);
     const before = world.zone();

@@ -2,7 +2,7 @@
 import { type DnsHost, type HostSet, SetChanged } from "../../dns/hosts/adapter.ts";
 import { hasChanged, type SetOutputs, UncertainWrite, undoSet, writeSet } from "../../dns/hosts/record-set.ts";
 import type { HostName } from "../../dns/hosts/registry.ts";
-import type { HostedWrite } from "../../dns/providers/hosted.ts";
+import { type HostedWrite, valuesWithKey } from "../../dns/providers/hosted.ts";
 import { keyOf, sameValues } from "../../dns/record.ts";
 import { hostedSetType } from "../../stack/state.ts";
 
@@ -38,7 +38,8 @@ const urnOf = (set) => `${set.host} ${keyOf(set)}`;
 
 /** Returns whether Pulumi would show a change. */
 export async function declare(resources: Resources, hosts: Hosts, write: HostedWrite, dkimRecord?: string) {
-  const inputs = JSON.parse(JSON.stringify({ ...write.inputs, ...(dkimRecord && { values: [dkimRecord] }) }));
+  const values = dkimRecord ? valuesWithKey(write.inputs, dkimRecord) : write.inputs.values;
+  const inputs = JSON.parse(JSON.stringify({ ...write.inputs, values }));
   const stored = resources.get(urnOf(inputs));
   if (stored && !hasChanged(stored, inputs)) return false;
   try {
