@@ -1,7 +1,7 @@
 // Every step of a change is safe: see "The model test" in docs/contributing.md.
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { history, live } from "./histories.ts";
+import { history, hostedHistory, live } from "./histories.ts";
 
 const seed = Number(process.env.MODEL_SEED ?? 8461);
 const numRuns = Number(process.env.MODEL_RUNS ?? 2000);
@@ -19,4 +19,13 @@ test("no history stops mail that flowed, or harms a record of the owner's", { ti
   for (const ending of ["at rest", "destroyed", "told to wait"]) {
     expect(endings.filter((other) => other === ending).length, ending).toBeGreaterThan(numRuns / 50);
   }
+});
+
+test("nor does one at Cloudflare, Route 53 or an RFC 2136 server", { timeout }, async () => {
+  const endings: string[] = [];
+  await fc.assert(
+    fc.asyncProperty(hostedHistory, async (chosen) => void endings.push(await live(chosen))),
+    { seed, numRuns: numRuns / 4 },
+  );
+  expect(new Set(endings)).toEqual(new Set(["at rest", "destroyed", "plainly destroyed", "told to wait", "under way"]));
 });

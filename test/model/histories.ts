@@ -1,7 +1,9 @@
 // Random histories of one domain and its hosts.
 import * as fc from "fast-check";
+import { HOST_NAMES } from "../../dns/hosts/registry.ts";
 import { ALL, destroy, expectRest, type Step, settle, take } from "./owner.ts";
 import { judge } from "./peers.ts";
+import { destroyPlainly } from "./plain-destroy.ts";
 import { type Choices, DAY, DOMAIN, HOSTS_ZONE, HOUR, newWorld, type World } from "./world.ts";
 
 const USUAL: Choices = {
@@ -11,6 +13,7 @@ const USUAL: Choices = {
   ipv4: "192.0.2.10",
   hasSecondHost: false,
   hasMailbox: true,
+  provider: "gcp",
 };
 
 /** All but the first are deployed and at rest when the history begins. */
@@ -64,12 +67,24 @@ export const history = fc.record({
   ending: weighted([7, "none"], [1, "settle"], [2, "destroy"]),
 });
 
+const move = weighted([9, {}], [1, { movedTo: "manual" }], [1, { movedTo: "cloudflare" }], [1, { movedTo: "rfc2136" }]);
+
+/** A history at the DNS hosts, in which the domain may change providers at any step. */
+export const hostedHistory = fc
+  .tuple(history, fc.constantFrom(...HOST_NAMES), fc.array(move, { minLength: 6, maxLength: 6 }))
+  .map(([chosen, provider, moves]) => ({
+    ...chosen,
+    provider,
+    managed: chosen.managed.length > 0 ? chosen.managed : [DOMAIN, HOSTS_ZONE],
+    steps: chosen.steps.map((next, index) => ({ ...next, change: { ...next.change, ...moves[index] } })),
+  }));
+
 const starts = new Map<string, World>();
 
-async function begin(start: string, managed: string[], ttl: number, hasDmarc: boolean): Promise<World> {
-  const key = [start, managed, ttl, hasDmarc].join();
+async function begin({ start, managed, provider = USUAL.provider, ttl, hasDmarc }): Promise<World> {
+  const key = [start, managed, provider, ttl, hasDmarc].join();
   if (!starts.has(key)) {
-    const world = newWorld(managed, ttl, { ...USUAL, ...STARTS[start] }, hasDmarc);
+    const world = newWorld(managed, ttl, { ...USUAL, ...STARTS[start], provider }, hasDmarc);
     await judge(world, "nothing");
     if (start !== "not deployed") await settle(world);
     starts.set(key, world);
@@ -78,11 +93,11 @@ async function begin(start: string, managed: string[], ttl: number, hasDmarc: bo
 }
 
 /** Throws at the first step that breaks something. Returns how the history ended. */
-export async function live({ start, managed, ttl, hasDmarc, steps, ending }): Promise<string> {
-  const world = await begin(start, managed, ttl, hasDmarc);
+export async function live({ steps, ending, ...beginning }): Promise<string> {
+  const world = await begin(beginning);
   for (const next of steps) await take(world, next);
   if (ending === "destroy") return (await destroy(world)) ? "destroyed" : "told to wait";
-  if (ending === "none") return "under way";
+  if (ending === "none") return (await destroyPlainly(world)) ? "plainly destroyed" : "under way";
 
   await settle(world);
   await expectRest(world);

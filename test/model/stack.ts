@@ -1,4 +1,4 @@
-// The real planner and the real reader of the state, in a model of Pulumi, Cloud DNS and the servers.
+// The real planner and the real reader of the state, in a model of Pulumi, the DNS providers and the servers.
 import { isDeepStrictEqual } from "node:util";
 import type { Settings } from "../../config/schema/settings.ts";
 import { dkimRecord } from "../../dns/dkim/record.ts";
@@ -12,6 +12,8 @@ import { keyOf } from "../../dns/record.ts";
 import { fromRrdata, toRrdata } from "../../dns/rrdata.ts";
 import { ledgerNames, ledgerToStore, STASH, stateFrom } from "../../stack/state.ts";
 import { HOST, settingsFor } from "../config/example.ts";
+import { asStoredResources, declare, deletions } from "../dns/memory-host.ts";
+import { hostsOf, readAtHosts } from "./hosts.ts";
 import { fetchPolicies } from "./peers.ts";
 import { type Choices, DOMAIN, HOSTS_ZONE, live, publish, type World } from "./world.ts";
 
@@ -19,14 +21,14 @@ const SECOND_HOST = { hostname: `second.${HOSTS_ZONE}`, ipv4: "192.0.2.20" };
 const parsedSettings = new Map<string, Settings>();
 
 function parse(
-  { mail, mode, maxAgeDays, dmarc, hostname, ipv4, hasSecondHost, site, hasMailbox }: Choices,
+  { mail, mode, maxAgeDays, dmarc, hostname, ipv4, hasSecondHost, site, hasMailbox, provider, movedTo }: Choices,
   managed: string[],
 ) {
-  const dns = (name: string) => (managed.includes(name) ? "gcp" : "manual");
+  const dns = (name: string) => (managed.includes(name) ? provider : "manual");
   const hosts = [{ hostname, ipv4 }, ...(hasSecondHost ? [SECOND_HOST] : [])];
   const domain = {
     name: DOMAIN,
-    dns: dns(DOMAIN),
+    dns: (provider !== "gcp" && movedTo) || dns(DOMAIN),
     mail,
     takeOver: DOMAIN,
     ...(mail !== "none" && { mtaSts: { mode, maxAgeDays }, dmarc: { policy: dmarc } }),
@@ -35,6 +37,7 @@ function parse(
   return settingsFor(
     [{ name: HOSTS_ZONE, dns: dns(HOSTS_ZONE), mail: "none" }, ...(mail === "removed" ? [] : [domain])],
     {
+      rfc2136: { server: "192.0.2.53", keyName: "model" },
       contact: `ops@${HOSTS_ZONE}`,
       mailboxes: hasMailbox && mail === "receive" ? [{ address: `ann@${DOMAIN}`, password: "correct horse" }] : [],
       hosts: hosts.map((host) => ({ ...HOST, ...host, address: host.ipv4, ipv6: false })),
@@ -48,7 +51,7 @@ export function settingsOf({ choices, managed }: World): Settings {
   return parsedSettings.get(key) as Settings;
 }
 
-export function stateOf({ pulumi }: World) {
+export function stateOf({ pulumi, hosted }: World) {
   const resource = (type: string, name: string, outputs: object) => ({
     urn: `mailstead:index:::${name}`,
     type,
@@ -58,7 +61,7 @@ export function stateOf({ pulumi }: World) {
   const keys = [...pulumi.keys].map(([id, publicKeyPem]) =>
     resource("tls:index/privateKey:PrivateKey", id, { publicKeyPem }),
   );
-  return stateFrom([...ledgers, ...keys], "model");
+  return stateFrom([...ledgers, ...keys, ...asStoredResources(hosted)], "model");
 }
 
 const typeOf = (key: string) => key.slice(key.indexOf(" ") + 1);
@@ -79,8 +82,8 @@ function readZone(world: World, dnsName: string, settings: Settings) {
   };
 }
 
-/** @param asCommand As the command line does, which does not read Cloud DNS. */
-export function plan(world: World, settings: Settings, asCommand = false): Promise<Planned> {
+/** @param asCommand As the command line does, which reads no managed zone. */
+export async function plan(world: World, settings: Settings, asCommand = false): Promise<Planned> {
   const now = new Date(world.now * 1000);
   const query = async (name: string, type: string) => {
     const [{ values = [], ttl = undefined } = {}] = world.dns.get(`${name} ${type}`) ?? [];
@@ -98,11 +101,15 @@ export function plan(world: World, settings: Settings, asCommand = false): Promi
 
   const keys = hosts.map(({ ipv4 }) => world.servers.get(ipv4)?.key);
   const use = keys.map((key) => new Map(key ? [[DOMAIN, { serial: key.serial, days: 0 }]] : []));
-  const zones = world.managed.map((zone) => readZone(world, zone, settings));
+  const zones =
+    world.choices.provider === "gcp"
+      ? world.managed.map((zone) => readZone(world, zone, settings))
+      : await readAtHosts(world, settings, observed.state);
   return planRecords(settings, { ...observed, zones, isDeploying: true, rotation: { now, use } });
 }
 
-function writeSet(world: World, write, keyRecord: string | undefined): void {
+async function writeSet(world: World, write, keyRecord: string | undefined): Promise<unknown> {
+  if (write.inputs) return declare(world.hosted, hostsOf(world), write, keyRecord);
   const key = keyOf(write);
   const values = keyRecord ? [keyRecord] : write.rrdatas.map((rrdata) => fromRrdata(write.type, rrdata));
   const isChanged = !isDeepStrictEqual(values.toSorted(), live(world, key));
@@ -148,7 +155,7 @@ function install(world: World, settings: Settings, index: number, { plan }: Plan
 const newPublicKey = (world: World) => Buffer.from(String(++world.pulumi.made).padStart(44, "0")).toString("base64");
 
 /** The operations of a run, in the order of components/deployment.ts. */
-function operations(world: World, settings: Settings, planned: Planned): (() => void)[] {
+function operations(world: World, settings: Settings, planned: Planned): (() => unknown)[] {
   const { pulumi } = world;
   const ledger = ledgerToStore(planned.ledger, stateOf(world));
   const variants = planned.ledger.keys.filter(isLive).map((key) => ({ ...variantsOf(key)[0], serial: key.serial }));
@@ -186,6 +193,7 @@ function operations(world: World, settings: Settings, planned: Planned): (() => 
     ...settings.hosts.map((_, index) => () => install(world, settings, index, planned, signing())),
     ...writes(true),
     finish,
+    ...deletions(world.hosted, hostsOf(world), world.choices.provider === "gcp" ? [] : planned.writes),
   ];
 }
 
@@ -193,6 +201,11 @@ function operations(world: World, settings: Settings, planned: Planned): (() => 
 export async function up(world: World, part = 1, settings = settingsOf(world)): Promise<Planned> {
   const planned = await plan(world, settings);
   const [error] = errorsOf(planned.plan);
+  // A provider does not overwrite what the owner has yet to paste over, without `takeOver`. So the domain stays manual.
+  if (error?.fix.includes("takeOver") && ![undefined, "manual"].includes(world.choices.movedTo)) {
+    world.choices = { ...world.choices, movedTo: "manual" };
+    return up(world, part);
+  }
   if (error) throw new Error(`The plan has an error: ${error.message}`);
 
   world.asked = [];
@@ -200,7 +213,7 @@ export async function up(world: World, part = 1, settings = settingsOf(world)): 
   world.deployed.push(world.choices);
   const all = operations(world, settings, planned);
   for (const operation of all.slice(0, Math.floor(all.length * part))) {
-    operation();
+    await operation();
     fetchPolicies(world);
   }
   return planned;

@@ -1,5 +1,7 @@
 // All that the model knows, as plain data that can be copied: DNS with its past, the servers, and Pulumi's state.
+import type { HostName } from "../../dns/hosts/registry.ts";
 import type { PlannedRecord } from "../../dns/record.ts";
+import type { Resources } from "../dns/memory-host.ts";
 
 export const DOMAIN = "example.org";
 /** Has the hosts' usual names, and no mail. */
@@ -44,12 +46,16 @@ export interface Choices {
   hasSecondHost: boolean;
   hasMailbox: boolean;
   site?: "first" | "second";
+  /** Who writes the managed zones. */
+  provider: "gcp" | HostName;
+  /** The provider that the domain has changed to. It has no effect in a stack that uses Cloud DNS. */
+  movedTo?: "manual" | HostName;
 }
 
 export interface World {
   /** In seconds. */
   now: number;
-  /** The zones that are in Cloud DNS. */
+  /** The zones that the stack writes. */
   managed: string[];
   /** The TTL of all that the owner enters. */
   ttl: number;
@@ -65,6 +71,8 @@ export interface World {
   /** What the last run left to the owner, if it finished, and what of that the owner has yet to paste. */
   asked: PlannedRecord[];
   checklist: PlannedRecord[];
+  /** Pulumi's resources for the record sets at DNS hosts. */
+  hosted: Resources;
   pulumi: { ledgers: object[]; keys: Map<string, string>; sets: Map<string, Record<string, unknown>>; made: number };
   /** The policies that some sender may have, each with the id that it was fetched under. */
   policies: { id: string; text: string; until: number }[];
@@ -109,6 +117,7 @@ export function newWorld(managed: string[], ttl: number, choices: Choices, hasDm
     deployed: [],
     asked: [],
     checklist: [],
+    hosted: new Map(),
     pulumi: { ledgers: [], keys: new Map(), sets: new Map(), made: 0 },
     policies: [],
     absent: new Map(),
