@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# On a new server whose names have just come to it. Caddy asked for their certificates while they led to the old server,
+# On a server that names have just come to. Caddy asked for their certificates while the challenges could not reach it,
 # and would now wait before it asks again. Whatever this does not get, the certificate timer does.
 has_all() {
   local name

@@ -8,7 +8,7 @@ import { PATHS } from "../host/paths.ts";
 import { livePath, type Release, type ReleaseFile } from "../host/release.ts";
 import type { Placement } from "../host/service.ts";
 import { linesOf, templatesIn } from "../host/templates.ts";
-import { movedSiteBlocks } from "./moved-sites.ts";
+import { type MovedSite, movedSiteBlocks } from "./moved-sites.ts";
 import { siteBlocks } from "./sites.ts";
 import { staticFiles } from "./static-files.ts";
 
@@ -32,10 +32,11 @@ const list = (name: string, lines: readonly string[]): ReleaseFile => ({
 });
 
 /** The sites that DNS may still send to this host, though another serves them now. */
-function sitesMovedFrom(hostname: string, { domains }: Settings, { held }: Plan): Site[] {
-  const moved = new Set(held?.sites.flatMap((site) => (site.hostname === hostname ? site.domain : [])));
+function sitesMovedFrom(hostname: string, { domains }: Settings, { held }: Plan): MovedSite[] {
+  const moved = new Map(held?.sites.filter((site) => site.hostname === hostname).map((site) => [site.domain, site]));
   return domains
     .flatMap((domain) => (moved.has(domain.name) && siteOf(domain)) || [])
+    .map((site) => ({ ...site, keepsUpstream: moved.get(site.domain)?.keepsUpstream }))
     .sort((a, b) => (a.domain < b.domain ? -1 : 1));
 }
 

@@ -27,7 +27,7 @@ function ghostRoutes(blog: Blog): string[] {
   return [...routes, proxyTo(`http://127.0.0.1:${ghostPort(blog)}`)];
 }
 
-function routesOf(site: Site, release: string): string[] {
+export function routesOf(site: Site, release: string): string[] {
   if (isBlog(site)) return ghostRoutes(site);
   if (site.proxy) return [proxyTo(site.proxy)];
   if (site.static) return [templates.text("static.caddy", { folder: `${release}/${staticFolder(site)}` })];

@@ -79,7 +79,7 @@ function declare(
 
   const afterHosts = domains.flatMap((domain) => domain.recordsAfterHosts);
   const applied = new pulumi.Stash(appliedLedger, { input: ledger }, { parent, dependsOn: [...done, ...afterHosts] });
-  declareArrivals(inputs.settings, planned.ledger, { parent, dependsOn: [...done, ...afterHosts] });
+  declareArrivals(inputs.settings, planned, { parent, dependsOn: [...done, ...afterHosts] });
 
   const domainsByName = new Map(domains.map((domain) => [domain.name, domain]));
   const plan = deployedPlan(planned.plan, domainsByName);

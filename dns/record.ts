@@ -78,8 +78,11 @@ export interface Held {
   mailDomains: string[];
   /** Former mail names and host names, each with the host that must keep a certificate for it. */
   names: { name: string; hostname: string }[];
-  /** Sites that have moved to another host of the stack, each with the host that must go on answering for it. */
-  sites: { domain: string; hostname: string }[];
+  /**
+   * Sites that have moved to another host of the stack, each with the host that must go on answering for it.
+   * With `keepsUpstream`, the settings still name the application or blog that the site had on that host.
+   */
+  sites: { domain: string; hostname: string; keepsUpstream?: true }[];
 }
 
 /** What `mailstead plan --json` prints and the `dnsRecords` output holds. */

@@ -39,6 +39,8 @@ export type HoldKind =
   | "absence"
   /** No wait, but a note for the next run: a DMARC record of the owner's, or the names that a domain has addresses for. */
   | "seen"
+  /** A note: where the host that last served this domain's site passed its visitors on to. */
+  | "upstream"
   /** A note: the record set of this type was pasted over something that no run saw. */
   | "pasted"
   /** A note: this DMARC record counts as the owner's, though its strict policy may be from our checklist. No value. */

@@ -1,9 +1,17 @@
 import { firstHost } from "../../config/hosts.ts";
-import { namesOf, siteOf } from "../../config/sites.ts";
+import { ghostPort, isBlog, namesOf, type Site, siteOf } from "../../config/sites.ts";
 import { handOver, pointAt } from "./addresses.ts";
 import { caaFindings } from "./caa.ts";
 import { keepProxy } from "./proxy.ts";
-import { combine, type Outcome, type Rule } from "./rule.ts";
+import { combine, type Outcome, type Planning, type Rule } from "./rule.ts";
+
+/** Notes the site's upstream while it stays on its host, so that a move can tell whether that changes too. */
+function noteUpstream(site: Site, isMoving: boolean, { holds }: Planning): Outcome & { isUnchanged: boolean } {
+  const value = isBlog(site) ? `${ghostPort(site)}` : site.proxy;
+  const before = holds.before("upstream", site.domain);
+  const now = value === undefined ? [] : [{ kind: "upstream", name: site.domain, value, seconds: 0 } as const];
+  return { holds: isMoving ? before : now, isUnchanged: before.some((note) => note.value === value) };
+}
 
 export const siteRule: Rule = async (domain, planning) => {
   const site = siteOf(domain);
@@ -18,14 +26,13 @@ export const siteRule: Rule = async (domain, planning) => {
     return keepProxy(name, planning, () => pointAt(name, host, planning));
   };
   const move = await handOver(names, host, planning);
-  const sites = move.hostnames.map((hostname) => ({ domain: domain.name, hostname }));
+  const upstream = noteUpstream(site, move.hostnames.length > 0, planning);
+  const kept = upstream.isUnchanged && { keepsUpstream: true as const };
+  const sites = move.hostnames.map((hostname) => ({ domain: domain.name, hostname, ...kept }));
   const pointed = combine(await Promise.all(names.map(point)));
   // The old host serves the site until the new one does.
   const wasAt = planning.dns.claimsOn(site.name, "A").flatMap((claim) => claim.written);
   const afterHosts = sites.length > 0 || (planning.hosts.length > 1 && wasAt.some((address) => address !== host.ipv4));
   const desired = pointed.desired?.map((set) => (afterHosts ? { ...set, afterHosts } : set));
-  return combine([
-    { ...pointed, desired },
-    { ...move, sites },
-  ]);
+  return combine([{ ...pointed, desired }, { ...move, sites }, upstream]);
 };

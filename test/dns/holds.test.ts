@@ -111,10 +111,21 @@ test("a site's old host serves it until DNS has moved", async () => {
   const both = { ...more, hosts: [HOST, { ...SECOND, ipv6: "2001:db8::11" }] };
   const world = await settled({ ...sending, site: { proxy: 3000 } }, both);
   const moved = [{ ...sending, site: { proxy: 3000, host: SECOND.hostname } }];
-  const sites = [{ domain: "example.com", hostname: HOST.hostname }];
+  const sites = [{ domain: "example.com", hostname: HOST.hostname, keepsUpstream: true }];
   expect((await world.upAndPaste(moved, both)).plan.held?.sites).toEqual(sites);
   expect((await world.wait(100).up(moved, both)).plan.held?.sites).toEqual(sites);
   expect((await world.wait(1).up(moved, both)).plan.held).toBeUndefined();
+});
+
+test("a site's old host does not fall back on an upstream that the site never had there", async () => {
+  const both = { ...more, hosts: [HOST, { ...SECOND, ipv6: "2001:db8::11" }] };
+  const world = await settled({ ...sending, site: { proxy: 3000 } }, both);
+  const moved = [{ ...sending, site: { proxy: 4000, host: SECOND.hostname } }];
+  for (const _ of [1, 2]) {
+    expect((await world.up(moved, both)).plan.held?.sites).toEqual([
+      { domain: "example.com", hostname: HOST.hostname },
+    ]);
+  }
 });
 
 describe("a removed domain", () => {

@@ -17,7 +17,7 @@ const POLICY = "version: STSv1\r\nmode: none\r\nmax_age: 86400\r\n";
 const HELD: Held = {
   mailDomains: [],
   names: [{ name: "former.example.com", hostname: OLD }],
-  sites: ["example.com", "example.org"].map((domain) => ({ domain, hostname: OLD })),
+  sites: ["example.com", "example.org"].map((domain) => ({ domain, hostname: OLD, keepsUpstream: true })),
 };
 
 let lab: Internet;
@@ -71,6 +71,15 @@ test("a former name has a certificate, and a removed domain's policy is served",
 test("the old host serves a moved site's files by itself", async () => {
   expect((await visit(lab, "https://example.org/")).body).toBe("The files.");
   expect((await visit(lab, "http://example.org/a?b")).headers).toMatch(/location: https:\/\/example.org\/a\?b/i);
+});
+
+test("until the new host answers, the old one serves a moved application as before", async () => {
+  expect(await visit(lab, "https://example.com/")).toMatchObject({
+    status: 200,
+    body: expect.stringContaining(lab.server.ipv4),
+  });
+  expect((await visit(lab, "https://example.com/", "--data", "a=b")).status).toBe(200);
+  expect((await visit(lab, "https://www.example.com/a")).headers).toMatch(/location: https:\/\/example.com\/a/i);
 });
 
 test("the new host gets its certificates through the old, which passes visitors on to it", async () => {
