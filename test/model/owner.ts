@@ -56,6 +56,8 @@ async function paste(world: World, chosen: number): Promise<void> {
 
 /** Pastes all that `mailstead checklist` asks for, or only its DMARC record, but nothing that it says to leave for now. */
 async function pasteEarly(world: World, which: Step["early"]): Promise<void> {
+  // With no domain that sends, nothing shows that a first checklist was pasted, so its addresses would stay the owner's.
+  if (world.deployed.length === 0 && ["none", "removed"].includes(world.choices.mail)) return;
   const { domains } = markAheadOfUp((await plan(world, settingsOf(world), true)).plan, world.asked);
   const chosen = domains
     .flatMap(({ records }) => records)
