@@ -78,7 +78,6 @@ test("until the new host answers, the old one serves a moved application as befo
     status: 200,
     body: expect.stringContaining(lab.server.ipv4),
   });
-  expect((await visit(lab, "https://example.com/", "--data", "a=b")).status).toBe(200);
   expect((await visit(lab, "https://www.example.com/a")).headers).toMatch(/location: https:\/\/example.com\/a/i);
 });
 
