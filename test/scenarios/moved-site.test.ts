@@ -76,7 +76,7 @@ test("the old host serves a moved site's files by itself", async () => {
 test("until the new host answers, the old one serves a moved application as before", async () => {
   expect(await visit(lab, "https://example.com/")).toMatchObject({
     status: 200,
-    body: expect.stringContaining(lab.server.ipv4),
+    body: lab.server.ipv6,
   });
   expect((await visit(lab, "https://www.example.com/a")).headers).toMatch(/location: https:\/\/example.com\/a/i);
 });
