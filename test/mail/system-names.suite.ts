@@ -60,6 +60,12 @@ export function knowsItsOwnNames(host: () => MailHost): void {
       expect(message.dmarc).not.toBe("pass");
     });
 
+    test("files with names that Exim may not read hold no mail up", async () => {
+      await host().server.run("chmod 600 /etc/mailname /etc/hosts");
+      expect(await recipientsOf("friend@example.net")).toEqual(["friend@example.net"]);
+      await host().server.run("chmod 644 /etc/mailname /etc/hosts");
+    });
+
     test("a name that only starts like the server's is not its own", async () => {
       await submit(host(), { from: APP, to: "ann@vps-4711.example.net" });
       await logged(host(), String.raw`\*\* ann@vps-4711.example.net: Unrouteable`);
