@@ -4,10 +4,14 @@ import { type Lab, startLab } from "../lab/lab.ts";
 import { send, up } from "../lab/owner.ts";
 import { setGoogleCredentials } from "../lab/pulumi/google-account.ts";
 import { stopAtFirstFailure } from "../lab/sequence.ts";
+import type { Server } from "../lab/server.ts";
+import { installPackages } from "../lab/shipped-server.ts";
 import { waitUntil } from "../lab/wait.ts";
 import { smtpCertificate } from "./evidence.ts";
+import { arrived } from "./mail/clients.ts";
 
 let lab: Lab;
+let server: Server;
 beforeAll(async () => {
   lab = await startLab();
 });
@@ -105,14 +109,23 @@ test("with no SSH the preview still works, and says what it could not see", asyn
   expect(preview.all).toContain("mailstead.example.com was not inspected");
 });
 
+test("a second server comes with Exim as packaged, a login shell that is not bash, and a sudo that complains", async () => {
+  server = await lab.addServer({ ipv4: "192.0.2.12", nat: true });
+  await installPackages(server, "exim4-daemon-light");
+  await server.run("sendmail -odq root && cd /var/spool/exim4/input && exim4 -Mf $(basename *-H -H)", {
+    input: "Subject: from before\n\nHello\n",
+  });
+  await server.run("usermod --shell /bin/dash deploy && sed -i /^127.0.1.1/d /etc/hosts");
+  expect((await server.run("sudo true")).stderr).toContain("unable to resolve host");
+});
+
 test("an IPv4-only server behind NAT and a bastion learns its address from the echo service", async () => {
-  const server = await lab.addServer({ ipv4: "192.0.2.12", nat: true });
   const bastion = { address: lab.server.ipv4, hostKey: lab.server.hostKey };
   const zone = { name: "new.test", dns: "gcp", cloudDns: { create: true } };
-  configure({ address: server.ipv4, hostKey: server.hostKey, bastion, echoService: "http://echo.lab.test/" }, [
-    { name: "example.com", dns: "gcp" },
-    zone,
-  ]);
+  configure(
+    { address: server.ipv4, hostKey: server.hostKey, user: "deploy", bastion, echoService: "http://echo.lab.test/" },
+    [{ name: "example.com", dns: "gcp" }, zone],
+  );
   await up(lab);
 
   expect((await lab.zones.get("mailstead.example.com", "A"))?.rrdatas).toEqual(["192.0.2.12"]);
@@ -122,6 +135,13 @@ test("an IPv4-only server behind NAT and a bastion learns its address from the e
     spf: "pass",
     dmarc: "pass",
   });
+});
+
+test("the queue of the Exim that was there is listed without noise, and goes to the contact", async () => {
+  const listed = await lab.operator.run("mailstead queue list");
+  expect(listed).toMatchObject({ stdout: expect.stringContaining("root@"), stderr: "" });
+  await server.run("exim4 -qff");
+  expect((await arrived(lab, "from before")).rcptTo).toEqual(["ops@example.com"]);
 });
 
 test("a zone that the stack made has its name servers on the checklist", async () => {
