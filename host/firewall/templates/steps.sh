@@ -53,7 +53,7 @@ is_admitted() {
 
 report_conflicts() {
   local protocol port program
-  ss -Hlntup | awk '$5 !~ /^(127\.|\[::1\]|\[fe80)/ && $7 !~ /"(exim4|docker-proxy|dhclient|dhcpcd|systemd-network)"/ {
+  ss -Hlntup | awk '$5 !~ /^(127\.|\[::1\]|\[fe80)/ && $7 !~ /"(exim4|docker-proxy|dhclient|dhcpcd|systemd-network|systemd-resolve)"/ {
     sub(/.*:/, "", $5); split($7, quoted, "\""); print $1, $5, quoted[2] }' | sort -u |
     while read -r protocol port program; do
       # Our own Dovecot loses its port only in a run that is about to stop it.
