@@ -20,6 +20,7 @@ const LONGEST = [
   "scenarios/upkeep",
   "scenarios/upgrade",
   "scenarios/operator",
+  "scenarios/shipped",
   "scenarios/pull-request",
   "scenarios/shared-backups",
   "scenarios/several-hosts",

@@ -21,6 +21,8 @@ interface Statement {
   match?: { op: string; left: Expression; right: Expression };
   vmap?: { key: Expression; data: string | { set: [Expression, Statement][] } };
   limit?: { inv?: boolean };
+  /** A part of a rule that iptables made. Only its name is known. */
+  xt?: { name: string } | null;
   jump?: { target: string };
   goto?: { target: string };
 }
@@ -98,7 +100,7 @@ function includes(value: Expression, test: Test, sets: Sets): boolean {
 
 function verdictIn(statement: Statement): Verdict | undefined {
   if ("accept" in statement) return "accept";
-  if ("drop" in statement || "reject" in statement) return "drop";
+  if ("drop" in statement || "reject" in statement || statement.xt?.name === "REJECT") return "drop";
   if ("return" in statement) return "return";
   const target = statement.jump ?? statement.goto;
   return target && { chain: target.target, returns: "jump" in statement };

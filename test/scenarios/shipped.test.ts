@@ -87,6 +87,12 @@ describe("other people's firewall rules", () => {
       "",
     ],
     ["iptables, a last rule that rejects", iptables("iptables-nft", "-A INPUT -j REJECT"), PORTS, "-A INPUT -j REJECT"],
+    [
+      "iptables and nft in one table",
+      `${iptables("iptables-nft", "-A INPUT -j REJECT")} && nft insert rule ip filter INPUT tcp dport 80 accept`,
+      [25, 443],
+      "table ip filter",
+    ],
     ["ip6tables", iptables("ip6tables-nft", "-A INPUT -p tcp --syn --dport 1:100 -j DROP"), [25, 80], "--dport 1:100"],
     [
       "iptables-legacy, a policy",
