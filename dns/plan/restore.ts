@@ -1,4 +1,5 @@
 // Gives a record set that no rule desires any more back to its owner, or keeps it as it is while a hold needs it.
+import { isHostName } from "../hosts/registry.ts";
 import { asManual, checklist } from "../providers/checklist.ts";
 import { isReleased } from "../providers/hosted.ts";
 import { type ManagedZone, plannedRecord, type Reconciled } from "../providers/provider.ts";
@@ -21,20 +22,35 @@ export interface ClaimedSet {
  * Plans the set in each place that has a claim on it, unless it is still desired there or that zone is gone. There are
  * several after its domain has changed providers.
  */
-export function restore(set: ClaimedSet, dns: CurrentDns): Promise<Reconciled[]> {
-  const isManaged = dns.hasReadZones && managedClaim(set.claims) !== undefined;
-  const byHand = set.planned || isManaged ? [] : set.claims.filter((claim) => !isReleased(claim));
+export async function restore(set: ClaimedSet, dns: CurrentDns): Promise<Reconciled[]> {
+  const standing = set.planned ? [] : set.claims.filter((claim) => !isReleased(claim));
+  const heir = await heirTo(standing, dns);
+  const isManaged = (dns.hasReadZones && managedClaim(standing)) || (heir && !heir.delegatedTo);
   const zones = [...new Set(set.claims.map((claim) => claim.managedZone))]
     .flatMap((zoneId) => dns.zones.find(({ id }) => id === zoneId) ?? [])
-    .filter((zone) => set.planned?.publisher !== zone.provider.publisher);
+    .filter((zone) => zone !== heir && set.planned?.publisher !== zone.provider.publisher);
+
+  const within = ({ id }: ManagedZone): Claim[] => set.claims.filter((claim) => claim.managedZone === id);
   return Promise.all([
-    ...(byHand.length > 0 ? [restoreByChecklist({ ...set, claims: byHand }, dns)] : []),
-    ...zones.map((zone) => restoreInZone(set, zone, dns)),
+    ...(heir ? [restoreInZone({ ...set, claims: standing }, heir, dns)] : []),
+    ...(standing.length > 0 && !isManaged ? [restoreByChecklist({ ...set, claims: standing }, dns)] : []),
+    ...zones.map((zone) => restoreInZone({ ...set, claims: within(zone) }, zone, dns)),
   ]);
 }
 
+/** The zone at a DNS host that the set's domain has just gone to. It may hold our values, pasted or copied. */
+async function heirTo(claims: readonly Claim[], dns: CurrentDns): Promise<ManagedZone | undefined> {
+  const name = claims.find((claim) => !claim.retiredUnder)?.name;
+  if (name === undefined) return undefined;
+  const domain = dns.domainOf(name);
+  const zone = domain && dns.zoneOf(domain.name);
+  if (!zone || !isHostName(zone.provider.publisher) || claims.some(({ managedZone }) => managedZone === zone.id))
+    return undefined;
+  return (await dns.locate(name)).managed;
+}
+
 async function restoreInZone(set: ClaimedSet, zone: ManagedZone, dns: CurrentDns): Promise<Reconciled> {
-  const claims = set.claims.filter((claim) => claim.managedZone === zone.id);
+  const { claims } = set;
   const { domain, name, type } = claims[0] as Claim;
   // While the domain's new zone is not live, the plan cannot tell what the world still needs of this one.
   const newZone = dns.zoneOf(domain);

@@ -220,6 +220,17 @@ describe("a domain that changes providers", () => {
     expect(world.zone()).toEqual(before);
   });
 
+  test("from manual has the stack take out what it stops wanting in that same run", async () => {
+    const world = new HostedWorld("rfc2136", GOOGLE);
+    const before = world.zone();
+    const { records } = await world.deploy(at("manual"));
+    world.edit(Object.fromEntries(records.map(({ name, type, values }) => [`${name} ${type}`, values])));
+    await world.deploy(at("rfc2136", SILENT));
+    expect(world.zone()[APEX]).toEqual(before[APEX]);
+    expect(world.zone()["_dmarc.example.com TXT"]).toBeUndefined();
+    expect((await world.deploy(at("rfc2136", SILENT))).steps).toBe(0);
+  });
+
   test.each([
     ["an empty zone", {}],
     ["a copy of the owner's records", { [APEX]: GOOGLE[APEX] }],
@@ -241,12 +252,14 @@ describe("a domain that changes providers", () => {
     expect(world.sets.get(APEX)).toEqual(GOOGLE[APEX].toSorted());
   });
 
-  test("and drops a record in the same run leaves that one too, while the world asks the old zone", async () => {
+  test("and drops a record in the same run takes it out of the new zone only, while the world asks the old", async () => {
     const world = new HostedWorld("cloudflare", GOOGLE);
     await world.deploy(at("cloudflare"));
     const old = world.zone();
+    world.edit({ [APEX]: world.sets.get(APEX) }, {}, "route53");
     await world.deploy(at("route53", SILENT));
     expect(world.zone()).toEqual(old);
+    expect(world.zone("route53")[APEX].rrdatas).toEqual(GOOGLE[APEX].map((value) => `"${value}"`).sort());
   });
 
   test("and comes back owns its records again", async () => {
