@@ -3,6 +3,7 @@ import * as pulumi from "@pulumi/pulumi";
 import { withoutDummies } from "../config/late-values.ts";
 import { NAMESPACE } from "../config/stack-config.ts";
 import { leftToDo } from "../dns/plan/outputs.ts";
+import { digestOf } from "../host/release.ts";
 import { DEPLOYED_VERSION, type Deployed, lastDeployed, lastLeftToDo } from "../stack/report/deployed.ts";
 import { section } from "../stack/report/lines.ts";
 import { laterLines, nextLines } from "../stack/report/next.ts";
@@ -12,7 +13,7 @@ import { recordSettings, settingLines } from "../stack/report/settings.ts";
 import type { ComponentOutputs } from "../stack/state.ts";
 import type { Deployment } from "./deployment.ts";
 import { registered } from "./engine/component.ts";
-import { knownValue } from "./engine/inputs.ts";
+import { knownValue, type Resolved } from "./engine/inputs.ts";
 import { journal } from "./engine/journal.ts";
 import { inform } from "./engine/messages.ts";
 import { reportLateFindings } from "./findings.ts";
@@ -34,11 +35,16 @@ function reportStanding({ inputs, planned, state }: Deployment): void {
   if (isStackConfig && !isChosen) inform(BRIEF);
 }
 
-function reportChanges({ planned: { plan }, state }: Deployment, now: Deployed, servers: ServerPlan[]): void {
+function changedSettings({ settings, secrets }: Resolved, last?: Deployed): string[] {
+  if (!last || last.settingsDigest === digestOf(JSON.stringify(settings))) return [];
+  return settingLines(last.settings, recordSettings(settings, secrets));
+}
+
+function reportChanges({ inputs, planned: { plan }, state }: Deployment, servers: ServerPlan[]): void {
   const last = lastDeployed(state);
   const left = lastLeftToDo(state);
   const changes = [
-    ...section("Settings that change", last ? settingLines(last.settings, now.settings) : []),
+    ...section("Settings that change", changedSettings(inputs, last)),
     ...recordLines(plan, left),
     ...serverLines(servers),
   ];
@@ -56,7 +62,8 @@ function deployedBy({ inputs }: Deployment, servers: ServerPlan[]): Deployed {
     return [facts.addresses.hostname, { ports, releases: Object.fromEntries(digests) }];
   });
   const settings = recordSettings(inputs.settings, inputs.secrets);
-  return { version: DEPLOYED_VERSION, settings, servers: Object.fromEntries(entries) };
+  const settingsDigest = digestOf(JSON.stringify(inputs.settings));
+  return { version: DEPLOYED_VERSION, settings, settingsDigest, servers: Object.fromEntries(entries) };
 }
 
 const asOutputs = ({ leftToDo, deployed }: ComponentOutputs): pulumi.Inputs => ({
@@ -75,11 +82,10 @@ export async function conclude(deployment: Deployment, watched: Watched, isSilen
   const servers = await Promise.all(
     Array.from(hosts, ([name, host]) => serverPlanOf(host, inputs.settings, watched, last?.servers[name]?.ports)),
   );
-  const deployed = deployedBy(deployment, servers);
 
   if (pulumi.runtime.isDryRun()) {
     reportStanding(deployment);
-    reportChanges(deployment, deployed, servers);
+    reportChanges(deployment, servers);
     // `up --plan` holds a component to the outputs that its preview gave.
     const unknown = pulumi.output(pulumi.unknown);
     return { leftToDo: unknown, deployed: unknown };
@@ -96,6 +102,6 @@ export async function conclude(deployment: Deployment, watched: Watched, isSilen
   }
   return asOutputs({
     leftToDo: JSON.stringify(leftToDo(plan)),
-    deployed: isWhole ? JSON.stringify(deployed) : state.outputs?.deployed,
+    deployed: isWhole ? JSON.stringify(deployedBy(deployment, servers)) : state.outputs?.deployed,
   });
 }

@@ -19,6 +19,7 @@ const LONGEST = [
   "scenarios/recovery",
   "scenarios/upkeep",
   "scenarios/upgrade",
+  "scenarios/output",
   "scenarios/operator",
   "scenarios/shipped",
   "scenarios/pull-request",

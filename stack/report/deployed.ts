@@ -9,6 +9,8 @@ export const DEPLOYED_VERSION = 1;
 export interface Deployed {
   version: number;
   settings: RecordedSettings;
+  /** Spares a preview the comparison, and the loading of the schema, if no setting has changed. */
+  settingsDigest: string;
   /** By hostname. `releases` holds each service's `releaseDigest`. */
   servers: Record<string, { ports: string[]; releases: Record<string, string> }>;
 }
