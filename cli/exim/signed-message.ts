@@ -13,6 +13,11 @@ const SPELLED = { SP: " ", TB: "\t", CR: "\r", LF: "\n", BO: "{", BC: "}" };
 const unspelled = (line: string): string =>
   line.replace(/\{(SP|TB|CR|LF|BO|BC)\}/g, (_, name: keyof typeof SPELLED) => SPELLED[name]);
 
+/** A signature is made over its own header with an empty b= tag, which Exim puts last. */
+function withValue(header: string, hex: string): string {
+  return `${header.replace(/(?<=b=)(?=;?$)/, Buffer.from(hex, "hex").toString("base64"))}\r\n`;
+}
+
 /** A delivery to several hosts signs in several processes at once. Each line starts with its process's id. */
 function linesOfFirstSigner(debug: readonly string[]): string[] {
   const parsed = debug.flatMap((line) => {
@@ -33,10 +38,7 @@ export function signedMessage(debug: readonly string[], body: string): Signed | 
   for (const line of linesOfFirstSigner(debug)) {
     sender ??= /MAIL FROM:<(.*?)>/.exec(line)?.[1];
     const value = / b computed: ([0-9a-f]+)$/.exec(line)?.[1];
-    if (value)
-      signatures.push(
-        `${unsigned.replace(/b=;?$/, (end) => end.replace("=", `=${Buffer.from(value, "hex").toString("base64")}`))}\r\n`,
-      );
+    if (value) signatures.push(withValue(unsigned, value));
     else if (line.includes("Header data for hash")) headers = [];
     else if (line.startsWith("dkim-signature:")) unsigned = unspelled(line);
     else if (/^[a-z][a-z0-9-]*:.*\{CR\}\{LF\}$/.test(line)) headers.push(unspelled(line));

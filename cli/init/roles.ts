@@ -14,6 +14,9 @@ const SITES = {
   redirect: { label: "A redirect to another site", question: "That site's URL", value: webAddress },
 };
 
+const MOVE_MAIL = "Move its incoming mail to this server? If not, it only sends.";
+const REPLACE_SITE = "Replace the site that is there? If not, it gets none here.";
+
 /** The `site` setting. */
 type Site = { ghost: object } | { static?: string; proxy?: string; redirect?: string };
 
@@ -127,19 +130,15 @@ async function askRoles(survey: Survey, contact: string, address: string): Promi
     all: "Send and receive mail, and serve a site",
   });
   const held = inTheWay(survey, address);
-  const roles: Roles = { receives: false, mailboxes: [], takeOver: [] };
+  const wantsMail = job === "receive" || job === "all";
+  const wantsSite = job === "site" || job === "all";
 
-  if (job === "receive" || job === "all") {
-    const names = await askConsent(held.ofMail, "Move its incoming mail to this server? If not, it only sends.");
-    if (names)
-      Object.assign(roles, { receives: true, mailboxes: await askMailboxes(domain, contact), takeOver: names });
-  }
-  if (job === "site" || job === "all") {
-    const names = await askConsent(held.ofSite, "Replace the site that is there? If not, it gets none here.");
-    if (names)
-      Object.assign(roles, { site: await askSite(domain), takeOver: [...new Set([...roles.takeOver, ...names])] });
-  }
-  return roles;
+  const mailNames = wantsMail ? await askConsent(held.ofMail, MOVE_MAIL) : undefined;
+  const mailboxes = mailNames ? await askMailboxes(domain, contact) : [];
+  const siteNames = wantsSite ? await askConsent(held.ofSite, REPLACE_SITE) : undefined;
+  const site = siteNames && (await askSite(domain));
+  const takeOver = [...new Set([...(mailNames ?? []), ...(siteNames ?? [])])];
+  return { receives: mailNames !== undefined, mailboxes, site, takeOver };
 }
 
 export interface Situation {

@@ -60,7 +60,10 @@ export async function pointAt(
     const level = v4.values.includes(host.ipv4) ? warning : error;
     const message = `${name} has AAAA ${quoted(v6.withoutOurs)}, but ${host.hostname} has no IPv6 address.`;
     findings.push(
-      level(`${message} Certificate checks would go there.`, "Delete that record, or set the host's ipv6."),
+      level(
+        `${message} Certificate checks would go there.`,
+        "If it is this server's address, set the host's ipv6. Otherwise delete that AAAA record when the name moves here.",
+      ),
     );
   }
   return { desired, findings };

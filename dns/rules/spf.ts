@@ -21,7 +21,7 @@ import { relayIncludes } from "./relays.ts";
 import { combine, type Outcome, type Planning, type Rule } from "./rule.ts";
 import { formerSenders } from "./senders.ts";
 
-const STATE_IT = "or state the record with spf.terms";
+const STATE_IT = "or state the record with spf.terms, naming every sender";
 
 /** Meant as SPF, though receivers pass over it, as it does not start with the version and a space (§4.5). */
 const isSpoiltSpf = (value: string): boolean =>
@@ -167,7 +167,7 @@ async function planSpf(request: SpfRequest, planning: Planning): Promise<Outcome
     ...strays.map((stray) =>
       warning(
         `Receivers ignore ${quoted([stray])} at ${name}.`,
-        "Move the senders that you need into the SPF record, and delete it.",
+        "Move the senders that you need into the SPF record, then delete the ignored value.",
       ),
     ),
   ];
