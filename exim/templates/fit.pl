@@ -18,10 +18,17 @@ my $CHUNK_BYTES = 65_536;
 my $containers_left = 90;
 
 my ($mode, @command) = @ARGV;
-exec { $command[0] } @command or die "$command[0]: $!\n" if $mode eq 'keep';
+
+# In any other form, Perl would give a command of one word to a shell.
+sub become_command { exec { $command[0] } @command or die "$command[0]: $!\n" }
+
+become_command() if $mode eq 'keep';
 
 my $out = \*STDOUT;
-if (@command) { open $out = undef, '|-', @command or die "$command[0]: $!\n" }
+if (@command) {
+  my $child = open($out = undef, '|-') // die "$command[0] cannot be started: $!\n";
+  become_command() unless $child;
+}
 binmode $_ for *STDIN, $out;
 
 my $mail = '';

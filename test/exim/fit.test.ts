@@ -132,7 +132,7 @@ test("the owner's filter gets the fitted message, and its failure is the filter'
   expect(fit(message, ["fit", "/bin/sed", "s/X-A/X-B/"])).toBe(fit(message).replace("X-A", "X-B"));
   expect(fit(message, ["keep", "/bin/cat"])).toBe(message);
   for (const mode of ["fit", "keep"]) {
-    for (const command of ["/bin/false", "/missing", "true; true"])
+    for (const command of ["/bin/false", "/missing", "cat; true"])
       expect(run(message, [mode, command]).status).not.toBe(0);
   }
 });
