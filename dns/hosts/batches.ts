@@ -23,7 +23,14 @@ export interface BatchApi {
 /** The host has made none of a batch's changes, because it objects to one. */
 export class Rejected extends ExplainedError {}
 
-const GATHERING_TIME = 50;
+/** In milliseconds: a group is closed once nothing has joined it for this long. */
+const MOMENT = 50;
+/**
+ * In a large stack Pulumi saves its state between two sets, so they arrive far apart. After the first reads of a run,
+ * a group therefore waits longer. Writes never do, as what they have read would go stale, but they follow together.
+ */
+const LONG_MOMENT = 600;
+const QUICK_READS = 60;
 
 /** "TXT example.com", or "3 record sets in example.com". */
 export function describeChanges(zone: HostZone, changes: SetChange[]): string {
@@ -34,6 +41,7 @@ export function describeChanges(zone: HostZone, changes: SetChange[]): string {
 
 export function inBatches(api: BatchApi, patience: Patience): Pick<DnsHost, "readSet" | "replaceSet"> {
   const largeZones = new Set<string>();
+  let reads = 0;
 
   const readTogether = gathering(patience.clock, async (zone, names: SetName[]) => {
     const sets = names.length > 1 && !largeZones.has(zone.id) ? await api.readSmallZone(zone) : undefined;
@@ -42,7 +50,7 @@ export function inBatches(api: BatchApi, patience: Patience): Pick<DnsHost, "rea
   });
 
   async function readSet(zone: HostZone, name: SetName): Promise<HostSet | undefined> {
-    const sets = await readTogether(zone, name);
+    const sets = await readTogether(zone, name, reads++ < QUICK_READS ? MOMENT : LONG_MOMENT);
     return sets ? sets.find((set) => keyOf(set) === keyOf(name)) : api.readOne(zone, name);
   }
 
@@ -64,8 +72,8 @@ export function inBatches(api: BatchApi, patience: Patience): Pick<DnsHost, "rea
     let attempts = 0;
     await patience.retry(`change ${what}`, async () => {
       try {
-        if (attempts++ === 0) await writeTogether(zone, { before, after });
-        else await writeAfterLooking((change) => writeTogether(zone, change));
+        if (attempts++ === 0) await writeTogether(zone, { before, after }, MOMENT);
+        else await writeAfterLooking((change) => writeTogether(zone, change, MOMENT));
       } catch (error) {
         if (!(error instanceof Rejected)) throw error;
         // The objection may be to another set of the batch, or to this one being out of date.
@@ -84,21 +92,29 @@ function isSameSet(live: HostSet | undefined, other: (SetName & SetContent) | un
   return live.ttl === other.ttl && !live.proxied === !other.proxied && sameValues(valuesOf(live), valuesOf(other));
 }
 
-/** Calls `run` once for the items of a zone that arrive within a moment, and gives each caller its outcome. */
+/** Calls `run` once for the items of a zone that arrive within `gap` of each other, and gives each caller its outcome. */
 function gathering<Item, Result>(clock: Clock, run: (zone: HostZone, items: Item[]) => Promise<Result>) {
   const open = new Map<string, { items: Item[]; outcome: Promise<Result> }>();
 
-  async function runSoon(zone: HostZone, items: Item[]): Promise<Result> {
-    await clock.sleep(GATHERING_TIME);
+  async function runSoon(zone: HostZone, items: Item[], gap: number): Promise<Result> {
+    let count: number;
+    do {
+      count = items.length;
+      await clock.sleep(gap);
+    } while (items.length > count);
     open.delete(zone.id);
     return run(zone, items);
   }
 
-  return (zone: HostZone, item: Item): Promise<Result> => {
-    const items: Item[] = [];
-    const group = open.get(zone.id) ?? { items, outcome: runSoon(zone, items) };
-    open.set(zone.id, group);
-    group.items.push(item);
-    return group.outcome;
+  return (zone: HostZone, item: Item, gap: number): Promise<Result> => {
+    const group = open.get(zone.id);
+    if (group) {
+      group.items.push(item);
+      return group.outcome;
+    }
+    const items = [item];
+    const outcome = runSoon(zone, items, gap);
+    open.set(zone.id, { items, outcome });
+    return outcome;
   };
 }

@@ -173,7 +173,7 @@ test("a deleted zone and a full one are told apart from other refusals", async (
 describe("the limit of 1,200 calls in five minutes", () => {
   const LABELS = ["mail", "mta-sts", "_mta-sts", "_smtp._tls", "_dmarc", "a._domainkey", "b._domainkey", "c", "d", "e"];
 
-  /** A first `pulumi up`: the preview, the program and the provider each have an adapter of their own. */
+  /** A `pulumi preview`, then a first `up`, whose own preview, program and provider each have an adapter. */
   async function firstUp({ adapter, api }, domainCount, parallel) {
     const domains = Array.from({ length: domainCount }, (_, n) => `site${n}.test`);
     const stored = domains.map((domain) => api.addZone(domain));
@@ -184,6 +184,7 @@ describe("the limit of 1,200 calls in five minutes", () => {
         return zone;
       });
     }
+    await observe(adapter());
     await observe(adapter());
     const zones = await observe(adapter());
 
@@ -201,7 +202,7 @@ describe("the limit of 1,200 calls in five minutes", () => {
     );
   const refused = ({ calls }) => calls.filter(({ status }) => status !== 200);
 
-  test("100 new domains fit into it with no wait, at Pulumi's pace on two cores", async () => {
+  test("100 new domains fit into it with no wait if their sets arrive eight at a time", async () => {
     const account = await openAccount();
     await firstUp(account, 100, 8);
     expect(account.api.calls.length).toBeLessThan(800);
