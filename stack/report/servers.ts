@@ -68,7 +68,6 @@ const BEHAVIOURS: Record<string, Behaviour> = {
   dovecot: {
     title: "Dovecot",
     reloadsFor: /\/current\/(dovecot-[\d.]+\.conf|prepare)$/,
-    restartsFor: /\.service\.d\/mailstead\.conf$/,
     onRestart: "mail clients must connect again",
     onStop: "nobody can read mail over IMAP. The mailboxes stay on disk",
   },

@@ -108,8 +108,17 @@ test("up with the checkout's code replaces no key and no record, and leaves noth
   linkCode(lab.operator.projectDir, CHECKOUT);
   // The release did this when queueInterval was unset.
   if (FROM === RELEASE) await lab.server.run("rm /etc/default/exim4");
+  const preview = (await lab.operator.run("pulumi preview --suppress-outputs")).all;
+  expect(preview).not.toMatch(/To set up|Ports to|DNS records|:Reminder .*(create|delete)/);
+  if (FROM === RELEASE) {
+    expect(preview).toMatch(/! The blog of example.com gets new containers.*are not listed/s);
+  }
+
+  const dovecot = async () => (await lab.server.run("systemctl show --value -p MainPID dovecot")).stdout;
+  const pid = await dovecot();
   const { all } = await up(lab, process.env.MAILSTEAD_UPGRADE_FLAGS);
   expect(all).not.toMatch(/needs repair|was left by/);
+  expect((await dovecot()) !== pid, preview).toBe(preview.includes("Dovecot restarts"));
   await lab.server.run("grep -q ^QUEUEINTERVAL= /etc/default/exim4");
   const after = await keysAndRecords();
   expect(after.resources).toEqual(expect.arrayContaining(before.resources));
@@ -119,7 +128,8 @@ test("up with the checkout's code replaces no key and no record, and leaves noth
 
 test("a second up changes and restarts nothing", async () => {
   const state = await serverState(lab.server);
-  await up(lab, "--expect-no-changes");
+  const { all } = await lab.operator.run("pulumi up --yes --expect-no-changes");
+  expect(all).toContain("No setting, record or service changes.");
   expect(await serverState(lab.server)).toBe(state);
 });
 
