@@ -16,18 +16,20 @@ import {
   stopStandingLab,
 } from "./standing-lab.ts";
 
-async function up(options: { debian?: string; provider?: string | true }): Promise<void> {
+async function up(options: { debian?: string; dnsHosts?: boolean; provider?: string | true }): Promise<void> {
   const debian = Number(options.debian ?? 12) as Debian;
   const shippedAs = options.provider === true ? PROVIDERS_NAME : options.provider;
   if (shippedAs !== undefined && !/^[a-z0-9][a-z0-9.-]{0,62}$/i.test(shippedAs)) {
     throw new Error(`"${shippedAs}" is not a host name. Give one such as example.com, or none.`);
   }
   const standing = await findStandingLab();
-  if (!standing) await startStandingLab(debian, shippedAs, console.error);
+  if (!standing) await startStandingLab({ debian, shippedAs, dnsHosts: options.dnsHosts }, console.error);
   else if (options.debian && standing.debian !== debian) {
     throw new Error(`A lab with Debian ${standing.debian} is up. Stop it first: npm run lab -- down`);
   } else if (shippedAs && standing.shippedAs !== shippedAs) {
     throw new Error("A lab with another kind of server is up. Stop it first: npm run lab -- down");
+  } else if (options.dnsHosts && !standing.dnsHosts) {
+    throw new Error("A lab with no DNS hosts is up. Stop it first: npm run lab -- down");
   }
   console.error(`The lab is ${standing ? "already " : ""}up. Enter it with: npm run lab -- shell`);
 }
@@ -78,6 +80,7 @@ program
   .description("start a lab and leave it running")
   .addOption(new Option("--debian <version>", "the server's system (default: 12)").choices(["12", "13"]))
   .option("--provider [name]", `a server as providers ship it, with this host name (default: ${PROVIDERS_NAME})`)
+  .option("--dns-hosts", "with a zone each at Cloudflare, Route 53 and an RFC 2136 server")
   .action(up);
 
 program.command("down").description("stop the lab and discard all it holds").action(down);

@@ -11,10 +11,15 @@ import type { ReceivedMessage } from "./receiver.ts";
 
 export const controlSocket = (): string => path.join(standingPlace().dir, "control.sock");
 
-export interface StandingLab {
+export interface LabKind {
   debian: Debian;
   /** The host name, if the server is as providers ship it. */
   shippedAs?: string;
+  /** Whether its zones are at DNS hosts with an API. */
+  dnsHosts?: boolean;
+}
+
+export interface StandingLab extends LabKind {
   operator: Entrance;
 }
 
@@ -28,13 +33,8 @@ export function findStandingLab(): Promise<StandingLab | undefined> {
   });
 }
 
-export async function startStandingLab(
-  debian: Debian,
-  shippedAs: string | undefined,
-  progress: Progress,
-): Promise<void> {
-  const args = [String(debian), ...(shippedAs ? [shippedAs] : [])];
-  const owner = fork(path.join(PROGRAMS, "own-lab.ts"), args, { detached: true, stdio: "ignore" });
+export async function startStandingLab(kind: LabKind, progress: Progress): Promise<void> {
+  const owner = fork(path.join(PROGRAMS, "own-lab.ts"), [JSON.stringify(kind)], { detached: true, stdio: "ignore" });
   await new Promise<void>((resolve, reject) => {
     owner.on("exit", () => reject(new Error("The lab's process ended before the lab was up.")));
     owner.on("message", (report: Report) => {

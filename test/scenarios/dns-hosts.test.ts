@@ -3,26 +3,18 @@ import fs from "node:fs";
 import path from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { onDay } from "../lab/clock.ts";
-import { DYNAMIC_ZONE, TSIG_SECRETS } from "../lab/dns.ts";
-import { startCloudflare } from "../lab/dns-hosts/cloudflare.ts";
+import { TSIG_SECRETS } from "../lab/dns.ts";
 import type { LabDnsHost } from "../lab/dns-hosts/host.ts";
-import { startKnot } from "../lab/dns-hosts/knot.ts";
-import { startRoute53 } from "../lab/dns-hosts/route53.ts";
+import { HOSTED_ZONES as CASES, startDnsHosts } from "../lab/dns-hosts/zones.ts";
 import type { RunOptions } from "../lab/host.ts";
 import { type Lab, startLab } from "../lab/lab.ts";
 import { CHECKOUT } from "../lab/machine.ts";
 import { send } from "../lab/owner.ts";
-import { onGoogleWorkspace } from "../lab/seed-zones.ts";
 import { stopAtFirstFailure } from "../lab/sequence.ts";
 import { rfc2136AgainstKnot } from "./dns-hosts/rfc2136.ts";
 
 const HOSTNAME = "mailstead.example.com";
 const NEW_ADDRESS = "192.0.2.77";
-const CASES = [
-  { dns: "cloudflare", zone: "example.com", start: startCloudflare },
-  { dns: "route53", zone: "example.org", start: startRoute53 },
-  { dns: "rfc2136", zone: DYNAMIC_ZONE, start: startKnot },
-];
 
 let lab: Lab;
 let hosts: Record<string, LabDnsHost>;
@@ -97,9 +89,7 @@ function eachDomainsMailPasses(): void {
 
 beforeAll(async () => {
   lab = await startLab();
-  await lab.zones.createZone(DYNAMIC_ZONE);
-  for (const set of onGoogleWorkspace(DYNAMIC_ZONE)) await lab.zones.set(set);
-  hosts = Object.fromEntries(await Promise.all(CASES.map(async ({ dns, start }) => [dns, await start(lab)])));
+  hosts = await startDnsHosts(lab);
 
   for (const { dns, zone } of CASES) {
     const dmarc = '"v=DMARC1; p=none; rua=mailto:ops@example.com"';

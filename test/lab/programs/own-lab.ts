@@ -1,16 +1,15 @@
 // The background process behind `npm run lab -- up`.
-// Usage: own-lab.ts DEBIAN [HOST_NAME], with an IPC channel
+// Usage: own-lab.ts KIND_AS_JSON, with an IPC channel
 import { serveCalls } from "../calls.ts";
+import { moveZonesToHosts } from "../dns-hosts/zones.ts";
 import { fillImageCache, provideImages } from "../images/images.ts";
 import { startLab } from "../lab.ts";
 import { installMissingPrograms } from "../machine.ts";
 import { followChecklist } from "../owner.ts";
-import type { Debian } from "../packages.ts";
 import { standingPlace } from "../place.ts";
-import { controlSocket, type Report, type StandingLab } from "../standing-lab.ts";
+import { controlSocket, type LabKind, type Report, type StandingLab } from "../standing-lab.ts";
 
-const debian = Number(process.argv[2]) as Debian;
-const shippedAs = process.argv[3];
+const kind: LabKind = JSON.parse(process.argv[2]);
 const report = (message: Report) => process.send?.(message);
 const progress = (step: string) => void report({ progress: step });
 
@@ -21,13 +20,17 @@ process.once("disconnect", abandon);
 try {
   await installMissingPrograms(progress);
   await fillImageCache(progress);
-  const lab = await startLab({ debian, shippedAs, place: standingPlace(), progress });
-  await provideImages(lab.server).catch(async (error) => {
+  const lab = await startLab({ ...kind, place: standingPlace(), progress });
+  const operator = lab.operator.entrance();
+  try {
+    await provideImages(lab.server);
+    if (kind.dnsHosts) operator.env = { ...operator.env, ...(await moveZonesToHosts(lab)) };
+  } catch (error) {
     await lab.stop();
     throw error;
-  });
+  }
   const control = await serveCalls(controlSocket(), {
-    describe: (): StandingLab => ({ debian, shippedAs, operator: lab.operator.entrance() }),
+    describe: (): StandingLab => ({ ...kind, operator }),
     paste: () => followChecklist(lab),
     received: () => lab.receiver.messages(),
     async stop() {
