@@ -8,6 +8,7 @@ const { dnsChecklist, dnsRecords } = new Mailstead("mailstead", settings);
 export default {
   dnsChecklist,
   ...(settings.outputs !== "brief" && { dnsRecords }),
-  beforeDestroy:
-    "Use `mailstead destroy`. Plain `pulumi destroy` leaves our addresses in SPF, and our edits in the records we share.",
+  beforeDestroy: settings.domains.some(({ dns }) => dns === "gcp" || dns === "manual")
+    ? "Use `mailstead destroy`. Plain `pulumi destroy` leaves our addresses in SPF, and our edits in the records we share."
+    : "Use `mailstead destroy`. Plain `pulumi destroy` also restores DNS, but does not check first that no mail would stop.",
 };

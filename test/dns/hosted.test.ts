@@ -162,6 +162,7 @@ describe("a run that fails", () => {
     await expect(world.deploy(at("route53", SILENT))).rejects.toThrow("The host is down.");
     mend();
     expect((await world.deploy(at("route53"))).said("error")).toBe("");
+    expect(world.sets.get(APEX)).toEqual([TOKEN, MERGED]);
     await world.destroy();
     expect(world.zone()).toEqual(before);
   });
