@@ -23,11 +23,11 @@ export async function startDnsHosts(lab: Lab): Promise<Record<string, LabDnsHost
 /** Gives the stack each host's settings and zone. Returns the operator's further variables. */
 export async function moveZonesToHosts(lab: Lab): Promise<Record<string, string>> {
   const hosts = await startDnsHosts(lab);
-  for (const { dns, zone } of HOSTED_ZONES) await hosts[dns].adopt(zone);
+  for (const { dns, zone } of HOSTED_ZONES) await hosts[dns]?.adopt(zone);
   const { "gcp:project": _project, ...base } = lab.baseConfig();
   lab.configure({
     ...base,
-    ...Object.fromEntries(HOSTED_ZONES.map(({ dns }) => [`mailstead:${dns}`, hosts[dns].settings])),
+    ...Object.fromEntries(HOSTED_ZONES.map(({ dns }) => [`mailstead:${dns}`, hosts[dns]?.settings])),
     "mailstead:domains": HOSTED_ZONES.map(({ dns, zone }) => ({ name: zone, dns })),
   });
   return Object.assign({}, ...Object.values(hosts).map((host) => host.env));

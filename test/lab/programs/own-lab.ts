@@ -9,7 +9,7 @@ import { followChecklist } from "../owner.ts";
 import { standingPlace } from "../place.ts";
 import { controlSocket, type LabKind, type Report, type StandingLab } from "../standing-lab.ts";
 
-const kind: LabKind = JSON.parse(process.argv[2]);
+const kind: LabKind = JSON.parse(process.argv[2] as string);
 const report = (message: Report) => process.send?.(message);
 const progress = (step: string) => void report({ progress: step });
 
