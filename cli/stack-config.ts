@@ -1,11 +1,10 @@
 // A stack's config as Pulumi decrypts it. Outside an operation, Pulumi masks nothing for us.
-import { readFileSync } from "node:fs";
 import { ExplainedError } from "../config/messages.ts";
 import { ConfigError } from "../config/problems.ts";
 import type { Settings } from "../config/schema/settings.ts";
 import { textsIn } from "../config/secrecy.ts";
 import { parsePulumiConfig } from "../config/stack-config.ts";
-import { parseLoosely } from "../config/stack-file.ts";
+import { keysOutsideConfig, looseStackFile } from "../config/stack-file.ts";
 import { askPulumi } from "./pulumi.ts";
 
 /** By key. A block is `secret` if anything in it is. */
@@ -21,17 +20,9 @@ export async function loadConfig(stack?: string): Promise<StackConfig> {
   }
 }
 
-function plainTextsIn(file: string): Set<string> {
-  try {
-    return new Set(textsIn(parseLoosely(readFileSync(file, "utf8"))));
-  } catch {
-    return new Set();
-  }
-}
-
 /** In a block that holds a secret, every text counts as one unless the stack file shows it to anyone. */
-function secretsIn(config: StackConfig, stack: string): string[] {
-  const plain = plainTextsIn(`Pulumi.${stack}.yaml`);
+function secretsIn(config: StackConfig, file: unknown): string[] {
+  const plain = new Set(textsIn(file));
   return Object.values(config)
     .filter(({ secret }) => secret)
     .flatMap(({ value, objectValue }) => textsIn(objectValue ?? value))
@@ -40,9 +31,10 @@ function secretsIn(config: StackConfig, stack: string): string[] {
 
 export function settingsIn(config: StackConfig, stack: string): Settings {
   const values = Object.entries(config).map(([key, { value = "" }]) => [key, value]);
+  const file = looseStackFile(process.cwd(), stack);
   try {
-    return parsePulumiConfig(Object.fromEntries(values), stack);
+    return parsePulumiConfig(Object.fromEntries(values), stack, keysOutsideConfig(file));
   } catch (failure) {
-    throw failure instanceof ConfigError ? failure.without(secretsIn(config, stack)) : failure;
+    throw failure instanceof ConfigError ? failure.without(secretsIn(config, file)) : failure;
   }
 }

@@ -3,7 +3,7 @@ import { closest, distance } from "fastest-levenshtein";
 import type { z } from "zod";
 import { schemaAt, switchedOn } from "./json-schema.ts";
 import { oneOf } from "./messages.ts";
-import type { Path, Problem } from "./problems.ts";
+import { formatPath, type Path, type Problem } from "./problems.ts";
 import { show } from "./values.ts";
 
 /** Marks a value in the example stack file that only the user can know. */
@@ -26,6 +26,9 @@ function unknownKey(path: Path, key: string): Problem {
 }
 
 function wrongType(path: Path, expected: string, input: unknown): string {
+  if (input === undefined && schemaAt(path)?.secret) {
+    return `is missing. Set it with: pulumi config set --secret --path 'mailstead:${formatPath(path)}'`;
+  }
   if (input === undefined) return `is missing. ${meaningOf(path)}`;
   if (schemaAt(path)?.secret) return "must be text. Put it in quotes.";
   if (expected === "boolean") return `${show(input)} is neither true nor false.`;

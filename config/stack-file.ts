@@ -1,5 +1,6 @@
 // Reads a Pulumi.<stack>.yaml without Pulumi.
-import { createReadStream } from "node:fs";
+import { createReadStream, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
 import { type Document, type ErrorCode, isAlias, LineCounter, parseDocument, visit, type YAMLError } from "yaml";
 import { isBlock } from "./parse.ts";
@@ -74,9 +75,24 @@ export function keysOutsideConfig(file: unknown): Problem[] {
   });
 }
 
-/** Every value as text, and no error for what Pulumi would let pass. */
-export const parseLoosely = (text: string): unknown =>
-  parseDocument(text, { schema: "failsafe", logLevel: "silent" }).toJS({ maxAliasCount: 10_000 });
+/** Every value as text. Nothing if there is no such file: Pulumi has read it already, and would have refused bad YAML. */
+function readLoosely(path: string): unknown {
+  for (const extension of ["yaml", "yml"]) {
+    try {
+      const text = readFileSync(`${path}.${extension}`, "utf8");
+      return parseDocument(text, { schema: "failsafe", logLevel: "silent" }).toJS({ maxAliasCount: 10_000 });
+    } catch {
+      // The config can also come from --config-file, an environment or the Automation API.
+    }
+  }
+  return undefined;
+}
+
+/** The file of a stack whose config Pulumi has handed over, for what Pulumi does not tell. */
+export function looseStackFile(root: string, stack: string): unknown {
+  const project = readLoosely(join(root, "Pulumi")) as { stackConfigDir?: string } | undefined;
+  return readLoosely(join(root, project?.stackConfigDir ?? "", `Pulumi.${stack}`));
+}
 
 export function parseStackFile(bytes: Buffer, source: string): Settings {
   const refusal = (message: string): ConfigError => new ConfigError(source, [{ path: [], message }]);

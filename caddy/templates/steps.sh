@@ -34,7 +34,10 @@ case $1 in
     # The copy refers to the candidate's files in place of the live ones.
     sed "s|@@RELEASES@@/caddy/current|$RELEASE|g" "$RELEASE/Caddyfile" >"$RELEASE/Caddyfile.candidate"
     trap 'rm "$RELEASE/Caddyfile.candidate"' EXIT
-    quietly as_caddy validate --adapter caddyfile --config "$RELEASE/Caddyfile.candidate"
+    if ! quietly as_caddy validate --adapter caddyfile --config "$RELEASE/Caddyfile.candidate"; then
+      echo "Correct your own Caddy text: mailstead:caddy, or the directives of a site."
+      exit 1
+    fi
     ;;
   activate)
     systemctl enable --quiet caddy.service

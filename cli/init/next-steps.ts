@@ -1,6 +1,8 @@
 // What `init` and `import` say when the file is written: what stands in the way of `up`, and what to type.
 
-import { dirname } from "node:path";
+import { existsSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
 import { checkStaticFiles } from "../../caddy/static-files.ts";
 import { receivesMail } from "../../config/aliases.ts";
 import type { HostAddresses } from "../../config/hosts.ts";
@@ -88,7 +90,7 @@ export function stepsFromUp({ contact, domains }: Settings): string[] {
   const isLocal = domains.some((domain) => receivesMail(domain) && domain.name === domainOf(contact));
   return [
     "pulumi up",
-    "pulumi stack output dnsChecklist",
+    mailstead("checklist"),
     mailstead("check --wait"),
     mailstead(`test-mail ${isLocal ? "ADDRESS # one of yours at another provider" : contact}`),
   ];
@@ -109,11 +111,22 @@ function nodeFindings(): Finding[] {
   return problem ? [warning(problem, "`pulumi up` needs the first step below, in each new shell.")] : [];
 }
 
-export function conclude({ file, missing }: Project, findings: readonly Finding[], steps: readonly string[]): void {
+/** The program that was just written imports the package. */
+function packageFindings({ missing }: Project): Finding[] {
+  const paths = createRequire(join(process.cwd(), "/")).resolve.paths("mailstead") ?? [];
+  if (missing.length === 0 || paths.some((folder) => existsSync(join(folder, "mailstead")))) return [];
+  const fix = "Install it here first, with `npm install` and its git URL or archive. See mailstead's docs/package.md.";
+  return [warning("Pulumi needs the package mailstead in this folder, and it is not there.", fix)];
+}
+
+export function conclude(project: Project, findings: readonly Finding[], steps: readonly string[]): void {
+  const { file, missing } = project;
   const isBlocked = findings.some(({ level }) => level === "error");
   const paragraphs = [
     `Wrote ${new Intl.ListFormat("en-GB").format([file, ...missing])}. The server and DNS are unchanged.`,
-    ...[...nodeFindings(), ...findings].map(({ level, message, fix }) => `${LEVELS[level]}: ${message}\n  ${fix}`),
+    ...[...nodeFindings(), ...packageFindings(project), ...findings].map(
+      ({ level, message, fix }) => `${LEVELS[level]}: ${message}\n  ${fix}`,
+    ),
     [isBlocked ? "Mend each error. Then:" : "Next:", ...steps].join("\n  "),
   ];
   console.log(paragraphs.join("\n\n"));

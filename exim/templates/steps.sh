@@ -113,7 +113,10 @@ case $1 in
     build_databases
     note_end_of_short_addresses
     if grep -q '^WITH_MAILBOXES' "$RELEASE/exim.conf"; then create_mail_store; fi
-    candidate -bV >/dev/null
+    if ! candidate -bV >/dev/null; then
+      echo "Correct your own Exim text: the settings under mailstead:exim, or the options of a transport."
+      exit 1
+    fi
     check_header_patterns
     for stranger in 192.88.99.254 2001:db8:ffff::254; do
       if [[ $(relay_answer "$stranger") == 2* ]]; then

@@ -20,6 +20,7 @@ test("an empty folder becomes a project whose settings tighten nothing", async (
   const { exitCode, stdout } = await user.run(...INIT, ...cloud, ...server.flags, "--fingerprint", fingerprint);
 
   expect(exitCode).toBe(0);
+  expect(stdout).toContain("Pulumi needs the package mailstead in this folder");
   expect(stdout).toMatch(
     /Google Workspace[\s\S]*Run ssh-add[\s\S]*pulumi stack select --create prod\n {2}mailstead plan\n {2}pulumi up/,
   );

@@ -27,6 +27,7 @@ test.each<[object[] | undefined, object, string]>([
   [receiving(), { mailboxes: [...mailboxes, ...mailboxes] }, "is also in mailboxes[0]"],
   [undefined, { logins: [{ name: "a", password, sendAs: "example.net" }] }, "not a domain that this stack signs for"],
   [undefined, { logins: [{ name: "a", password }] }, "logins[0].sendAs: is missing"],
+  [undefined, { logins: [{ name: "a", sendAs: "example.com" }] }, "--secret --path 'mailstead:logins[0].password'"],
   [undefined, { outbound: { smarthost: { host: "a.example.net", user: "a" } } }, "needs both user and password"],
   [undefined, route({ localParts: undefined }), "routes[0]: needs senderDomains, recipientDomains or localParts"],
   [undefined, route({ transport: { removeHeaders: "From" } }), "may not add or remove From"],

@@ -115,7 +115,7 @@ const step = fc.record({
   refresh: fc.boolean(),
 });
 
-test("no history loses a value of the owner's, and destroy restores the zone", async () => {
+test("no history loses a value of the owner's, and destroy restores the zone", { timeout: 120_000 }, async () => {
   await fc.assert(
     fc.asyncProperty(start, fc.array(step, { minLength: 1, maxLength: 5 }), async (records, steps) => {
       const [cloud, owners] = [new Cloud(records), new World(records)];

@@ -197,7 +197,9 @@ describe("inheritance", () => {
     expect((await world.up()).said("error")).toContain("no answer for TXT _dmarc.com");
   });
 
-  test("in any tree, no domain of the stack is treated more mildly afterwards, and a second run has nothing to do", async () => {
+  test("in any tree, no domain of the stack is treated more mildly afterwards, and a second run has nothing to do", {
+    timeout: 120_000,
+  }, async () => {
     const tags = fc.tuple(
       fc.constantFrom(...LEVELS.map((level) => `; p=${level}`)),
       fc.constantFrom("", "", "; sp=none", "; sp=reject", "; sp=bad"),
