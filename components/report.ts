@@ -11,6 +11,7 @@ import { hasUnpasted, recordLines, retainNote } from "../stack/report/records.ts
 import { releaseDigest, type ServerPlan, serverLines } from "../stack/report/servers.ts";
 import { recordSettings, settingLines } from "../stack/report/settings.ts";
 import type { ComponentOutputs } from "../stack/state.ts";
+import { shutPortsOn } from "../stack/warnings.ts";
 import type { Deployment } from "./deployment.ts";
 import { registered } from "./engine/component.ts";
 import { knownValue, type Resolved } from "./engine/inputs.ts";
@@ -97,7 +98,17 @@ export async function conclude(deployment: Deployment, watched: Watched, isSilen
   const isWhole = (await knownValue(appliedLedger.input)) !== undefined && (await watched.hasRunAllCommands());
   if (isWhole && !isSilent) {
     reportStanding(deployment);
-    const next = nextLines(plan, new Date());
+    const shut = inputs.settings.hosts.filter((host) =>
+      servers.some(
+        ({ facts }) =>
+          facts.addresses.hostname === host.hostname && shutPortsOn(host, inputs.settings, facts).length > 0,
+      ),
+    );
+    const next = nextLines(
+      plan,
+      new Date(),
+      shut.map(({ hostname }) => hostname),
+    );
     journal().close({ next: next.length > 0 || journal().hasUrged ? next : [NOTHING_TO_DO] });
   }
   return asOutputs({

@@ -80,6 +80,8 @@ function itemsIn({ values, file, isCsv }: Row): string[] {
 function aliasIn(row: Row, key: string, name: string): Alias | string {
   const { place } = row;
   const items = itemsIn(row);
+  if (items.length === 0 && row.isCsv)
+    return `${key} leads nowhere in this row. Give it an address, or delete the row.`;
   if (items.length === 0) return `${key} leads nowhere. Give it an address, or /dev/null to discard its mail.`;
 
   const mirrors = items.length === 1 && items[0]?.startsWith("@") ? cleanDomain(items[0].slice(1)) : undefined;

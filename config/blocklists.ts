@@ -4,11 +4,11 @@ import ipaddr from "ipaddr.js";
 import { cleanAddress, cleanNetwork, cleanSender, NETWORK, SENDER } from "./mail-values.ts";
 import type { Settings } from "./schema/settings.ts";
 import { type Row, readOnce, readTables, type Table, tableOf } from "./table-file.ts";
-import { show } from "./values.ts";
+import { cleanDomain, show } from "./values.ts";
 
 type List = Table<string[]>;
 
-/** What follows the entry in a Postfix access table, if that refuses the mail. Others, such as OK, stay and are faults. */
+/** What follows the entry in a Postfix access table, if that refuses the mail. */
 const REFUSAL = /\s(reject|discard|5\d\d)(\s.*)?$/i;
 
 function entriesIn({ key, isCsv }: Row): string[] {
@@ -27,17 +27,27 @@ function cleanListedNetwork(entry: string): string | undefined {
   return cleanNetwork(entry.replace(/^\[(.*)\]/, "$1"));
 }
 
-/** Strangers use more characters in their names than the stack's own addresses may. */
-function cleanListedSender(entry: string): string | undefined {
+/** `*.example.com` stands for that domain and the names below it, as a domain does in a Postfix table. */
+function cleanListedSender(entry: string, { key }: Row): string | undefined {
+  const domain = cleanDomain(entry.replace(/^\*?\./, ""));
+  if (domain && (/^\*?\./.test(entry) || REFUSAL.test(key))) return `*.${domain}`;
+  // Strangers use more characters in their names than the stack's own addresses may.
   return cleanSender(entry) ?? (entry.includes('"') ? undefined : cleanAddress(entry)?.toLowerCase());
 }
 
-function read(inline: string[], files: string[], what: string, clean: (value: string) => string | undefined): List {
+const allows = ({ key, values, isCsv }: Row): boolean =>
+  (isCsv ? values : key.split(/\s+/).slice(1, 2)).some((word) => /^(ok|dunno|permit|allow(ed)?|accept)$/i.test(word));
+
+type Cleaner = (entry: string, row: Row) => string | undefined;
+
+function read(inline: string[], files: string[], what: string, clean: Cleaner): List {
   const { rows, faults, emptyFiles } = readTables(files, true);
   const entries = new Set(inline);
   for (const row of rows) {
-    const cleaned = entriesIn(row).map(clean);
-    if (cleaned.includes(undefined)) faults.push(`${row.place}: ${show(row.key)} is not ${what}.`);
+    const cleaned = entriesIn(row).map((entry) => clean(entry, row));
+    const fault = (message: string): number => faults.push(`${row.place}: ${message}`);
+    if (allows(row)) fault("it allows the mail, and this list can only block. Delete the whole row.");
+    else if (cleaned.includes(undefined)) fault(`${show(row.key)} is not ${what}. Correct or delete the row.`);
     else for (const entry of cleaned) entries.add(entry as string);
   }
   return tableOf([...entries], faults, emptyFiles);

@@ -4,6 +4,7 @@ import { cleanDomain, cleanIp } from "./values.ts";
 
 export interface CsvRow {
   key: string;
+  /** In a list, all the other cells. */
   values: string[];
   line: number;
 }
@@ -87,7 +88,12 @@ function untitledRows(lines: readonly Line[]): CsvRow[] {
   return rows.map(({ cells, line }) => ({ key: cells[key] ?? "", values: cells.slice(key + 1), line }));
 }
 
-export function csvRows(text: string, keysOnly: boolean): CsvRow[] {
+/** As in the export of one group's members, which does not name the group. */
+const isListOfPeople = ({ cells }: Line): boolean =>
+  cells.some((cell) => /^e-?mail address$/i.test(cell)) && !cells.some(isEntry);
+
+/** Nothing if its titles are not those of a table of aliases. */
+export function csvRows(text: string, keysOnly: boolean): CsvRow[] | undefined {
   const lines = linesOf(text);
   for (const [index, titles] of lines.slice(0, MAX_CAPTIONS + 1).entries()) {
     const columns = titledColumns(titles.cells, keysOnly);
@@ -96,10 +102,11 @@ export function csvRows(text: string, keysOnly: boolean): CsvRow[] {
       const rows = lines.slice(index + 1).filter(({ cells }) => cells.join() !== titles.cells.join());
       return rows.map(({ cells, line }) => ({
         key: cells[columns.key] ?? "",
-        values: columns.values.map((column) => cells[column] ?? ""),
+        values: keysOnly ? cells.toSpliced(columns.key, 1) : columns.values.map((column) => cells[column] ?? ""),
         line,
       }));
     }
+    if (isListOfPeople(titles)) return undefined;
     if (!isCaption(titles)) break;
   }
   return untitledRows(lines);

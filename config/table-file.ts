@@ -49,7 +49,12 @@ function readTable(file: string, keysOnly: boolean): Row[] {
     if (text.includes("\0"))
       throw new ExplainedError(`${file} is not text. Save a spreadsheet as CSV, and text as UTF-8.`);
     if (!isCsv(text, file)) return aliasRows(text, file, keysOnly);
-    return csvRows(text, keysOnly).map(({ line, ...row }) => ({
+    const rows = csvRows(text, keysOnly);
+    if (!rows) {
+      const fix = "Give it the two columns alias and target, with the group's address in the first of each row.";
+      throw new ExplainedError(`${file} has no column of targets. ${fix}`);
+    }
+    return rows.map(({ line, ...row }) => ({
       ...row,
       place: `${file} line ${line}`,
       file,

@@ -17,7 +17,8 @@ const MAX_SKEW_SECONDS = 60;
 /** @param reason Why the port is closed, if it is. */
 export function portVerdict(port: number, reason?: string): Verdict {
   if (!reason) return ok("Open.");
-  const fix = "Check the service, and the provider's firewall.";
+  const fix =
+    "Check the service, and the provider's firewall. `pulumi preview` names any rule on the server that shuts it.";
   if (port !== 25 || reason === "ECONNREFUSED") return failed(`Closed (${reason}).`, fix);
   const message = `No answer (${reason}). Either it is closed, or your own network blocks port 25, as many do.`;
   return unknown(message, `Try it from another server. If it is closed there too: ${fix}`);

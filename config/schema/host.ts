@@ -14,10 +14,15 @@ const agent = z.preprocess(
   }),
 );
 
-const sshKey = secret.refine(
-  (written) => !written.includes("PuTTY-User-Key-File"),
-  "is in PuTTY's form. Convert it with `puttygen KEY.ppk -O private-openssh -o KEY`, or PuTTYgen's Export OpenSSH key.",
-);
+const isPublicKey = (written: string): boolean =>
+  !written.includes("PRIVATE KEY") && /\b(ssh-|ecdsa-|sk-)\S+ AAAA|PUBLIC KEY/.test(written);
+
+const sshKey = secret
+  .refine((written) => !isPublicKey(written), "is a public key. Give the file without .pub in its name.")
+  .refine(
+    (written) => !written.includes("PuTTY-User-Key-File"),
+    "is in PuTTY's form. Convert it with `puttygen KEY.ppk -O private-openssh -o KEY`, or PuTTYgen's Export OpenSSH key.",
+  );
 
 const login = {
   address: hostAddress.describe("Where SSH connects: an IP address or a name."),

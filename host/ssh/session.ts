@@ -50,7 +50,9 @@ function credentials(login: SshLogin): ssh2.ConnectConfig {
     if (!(ssh2.utils.parseKey(login.privateKey, login.privateKeyPassword) instanceof Error)) {
       return { privateKey: login.privateKey, passphrase: login.privateKeyPassword };
     }
-    const fix = "It must be the key's text, not its path; a locked key needs privateKeyPassword.";
+    const fix = login.privateKeyPassword
+      ? "Check privateKeyPassword, and that privateKey is the key's whole text."
+      : "It must be the key's text, not its path; a locked key needs privateKeyPassword.";
     throw new SshUnavailable(`The privateKey for ${login.address} cannot be read. ${fix}`);
   }
   if (agent && login.agent !== false) return { agent };

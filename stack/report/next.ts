@@ -49,9 +49,10 @@ function waitingSteps({ domains }: Plan, now: Date): string[] {
 }
 
 /** For the end of an `up`. Nothing if nothing is left. */
-export function nextLines(plan: Plan, now: Date): string[] {
+export function nextLines(plan: Plan, now: Date, withShutPorts: readonly string[] = []): string[] {
+  const opening = withShutPorts.map((hostname) => `Open the ports of ${hostname}, as the warning above says.`);
   return [
-    ...section("Next", bulleted([...pasteStep(plan), ...ptrSteps(plan), ...delegationSteps(plan)])),
+    ...section("Next", bulleted([...opening, ...pasteStep(plan), ...ptrSteps(plan), ...delegationSteps(plan)])),
     ...section(
       "Waiting. Run `pulumi up` after each step: a wait counts from the first `up` that sees the change",
       bulleted(waitingSteps(plan, now)),

@@ -122,6 +122,10 @@ describe("an SSH key", () => {
     expect(() => taken("PuTTY-User-Key-File-3: ssh-ed25519\nEncryption: none\n")).toThrow("-O private-openssh");
   });
 
+  test.each([HOST.hostKey, pem(createPublicKey(KEYS.ec), "spki")])("that is public is refused (%#)", (text) => {
+    expect(() => taken(text)).toThrow("privateKey: is a public key");
+  });
+
   test("that Pulumi has yet to decrypt is not judged", () => {
     expect(taken(ENCRYPTED, ENCRYPTED).privateKey).toBe(ENCRYPTED);
     expect(taken(pem(KEYS.ec, "pkcs8", LOCK), ENCRYPTED).privateKeyPassword).toBe(ENCRYPTED);

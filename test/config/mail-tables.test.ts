@@ -79,6 +79,8 @@ test.each([
   ["aliases", "a: bobb\n*: /dev/null\n", /line 1: a@example.com leads to bobb@example.com, which is no mailbox/],
   ["virtual", "@example.com @example.net\n", /line 1: .* example.net does not receive its mail here/],
   ["aliases.csv", "x@example.net,a\n", /aliases.csv has no row for example.com/],
+  ["members.csv", "Email address,Nickname,Group status\nx@example.net,,member\n", /no column of targets/],
+  ["aliases.csv", "alias,to\na,x@example.net\na,\n", /line 3: .* delete the row/],
   ["aliases.xlsx", "PK\x03\x04\0", /Save a spreadsheet as CSV/],
   ["aliases", "a:\n", /line 1: a@example.com leads nowhere/],
   ["aliases.csv", 'a,"x@example.net\n', /is not valid CSV/],
@@ -167,8 +169,15 @@ test.each([
 });
 
 test("blocked senders are read as Postfix and mail programs write them", () => {
-  const list = "example.net REJECT\no'bore@example.com\nA Bore <Bore@example.com>\nbore@example.com\n";
-  expect(blocked("Sender", "access", list)).toEqual(["*@example.net", "o'bore@example.com", "bore@example.com"]);
+  const list =
+    "example.net REJECT\no'bore@example.com\nA Bore <Bore@example.com>\nbore@example.com\nexample.org\n.example.info\n";
+  expect(blocked("Sender", "access", list)).toEqual([
+    "*.example.net",
+    "o'bore@example.com",
+    "bore@example.com",
+    "*@example.org",
+    "*.example.info",
+  ]);
 });
 
 test.each([
@@ -178,6 +187,14 @@ test.each([
   "198.51",
   "198.51.100.0/255.0.255.0",
 ])("%s is not taken for a block", (line) => expect(() => blocked("Host", "access", line)).toThrow(/access line 1: /));
+
+test.each([
+  ["access", "good@example.net OK"],
+  ["senders.csv", "good@example.net,allow"],
+  ["senders.csv", "Action,Sender\nOK,good@example.net"],
+])("a sender that %s allows is never blocked (%#)", (name, content) => {
+  expect(() => blocked("Sender", name, content)).toThrow(/allows the mail.* Delete the whole row/);
+});
 
 test("a loop through 20,000 aliases is found, and shown briefly", () => {
   const lines = Array.from({ length: 20_000 }, (_, index) => `a${index}: a${(index + 1) % 20_000}\n`);

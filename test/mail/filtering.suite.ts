@@ -1,4 +1,5 @@
 // What Exim refuses by itself. The scanners are for the scenarios.
+import path from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { publish, swaks } from "../scenarios/mail/clients.ts";
 import { eximSettings } from "../scenarios/mail/settings.ts";
@@ -9,14 +10,25 @@ const to = "bob@example.com";
 
 export function filtersMail(host: () => MailHost): void {
   describe("filtering", () => {
-    beforeAll(() => host().install(eximSettings));
+    const inbound = {
+      ...eximSettings["mailstead:inbound"],
+      blockedSenderFiles: path.join(import.meta.dirname, "access"),
+    };
+    beforeAll(() => host().install({ ...eximSettings, "mailstead:inbound": inbound }));
 
     test.each([
       [{ from: "Pest@example.net" }, /^550 Mail from Pest@example.net is not accepted/],
+      [{ from: "pest+again@example.net" }, /^550 Mail from pest.again@example.net/],
+      [{ from: "anyone@a.b.bores.example" }, /^550 Mail from anyone@a.b.bores.example/],
+      [{ from: "anyone@bores.example" }, /^550 Mail from anyone@bores.example/],
       [{ from: "anyone@junk.example" }, /^550 Mail from anyone@junk.example/],
       [{ subject: "=?utf-8?q?WIN_$100?=" }, /^550 The subject header/],
     ])("stranger's mail %# is refused", async (letter, refusal) => {
       expect((await swaks(host(), { to, ...letter })).refusal).toMatch(refusal);
+    });
+
+    test.each(["pests@example.net", "a@sub.junk.example", "a@nobores.example"])("%s is not blocked", async (from) => {
+      expect((await swaks(host(), { to, from, flags: ["--quit-after", "RCPT"] })).refusal).toBe("");
     });
 
     test("a blocked host is refused", async () => {

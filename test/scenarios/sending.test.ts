@@ -64,6 +64,7 @@ describe.each([12, 13] as const)("Debian %i", (debian) => {
       const knock = `for port in 25 80 443; do nc -z ${lab.server.ipv4} $port && nc -z ${lab.server.ipv6} $port || exit; done`;
       expect((await lab.outsider.run(knock, { reject: false })).exitCode).toBe(1);
       expect(printed).toMatch(/the rule "-A INPUT -j REJECT .* shuts ports 25, 80, 443\./);
+      expect(printed).toContain("- Open the ports of mailstead.example.com");
       expect(printed).not.toContain("systemd-resolve listens");
 
       const commands = new Set(printed.match(/ip6?tables-nft -I .* ACCEPT/g));
