@@ -3,6 +3,7 @@ import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** The files that are not named here come after these, the largest first. */
 const LONGEST = [
+  "model/changes",
   "cli/review-commands",
   "caddy/nudge",
   "components/inputs",
@@ -14,6 +15,9 @@ const LONGEST = [
   "scenarios/web-ghost",
   "scenarios/sending",
   "scenarios/package",
+  "scenarios/output",
+  "scenarios/dns-hosts",
+  "scenarios/shipped",
   "scenarios/faults",
   "scenarios/live-domain",
   "scenarios/recovery",
@@ -25,7 +29,9 @@ const LONGEST = [
   "scenarios/pull-request",
   "scenarios/shared-backups",
   "scenarios/several-hosts",
+  "scenarios/verdicts",
   "scenarios/rotation",
+  "scenarios/moved-site",
   "scenarios/in-use",
   "scenarios/container",
   "scenarios/hosts",
