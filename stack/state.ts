@@ -145,6 +145,7 @@ export function stateFrom(resources: readonly StoredResource[], component: strin
   const byType = new Map([...ours].map(([type, list]) => [type, byName(list)]));
   const outputsOf = <Outputs>(type: string): Stored<Outputs> => (byType.get(type) ?? new Map()) as Stored<Outputs>;
   const stashes = outputsOf<{ input: unknown }>(STASH);
+  const commands = outputsOf<{ stdout: string }>("command:remote:Command");
   const privateKeys = new Map(outputsOf("tls:index/privateKey:PrivateKey") as StackState["privateKeys"]);
   for (const [name, { input }] of stashes) {
     if (name.endsWith(ADOPTED)) privateKeys.set(name.slice(0, -ADOPTED.length), input as object);
@@ -165,13 +166,14 @@ export function stateFrom(resources: readonly StoredResource[], component: strin
     holds: confirmedHolds(planned?.holds ?? [], applied?.holds ?? []),
     hosts: planned?.hosts ?? [],
     installedHosts: applied?.hosts ?? [],
+    hasReleases: commands.size > 0,
     keys: planned?.keys ?? [],
     dkimRecords: new Map(
       Array.from(privateKeys, ([name, { publicKeyPem }]) => [name, dkimRecord(String(publicKeyPem))]),
     ),
     stashes,
     privateKeys,
-    commands: outputsOf("command:remote:Command"),
+    commands,
     recordSets: outputsOf("gcp:dns/recordSet:RecordSet"),
     dynamicProviders: outputsOf("pulumi:providers:pulumi-nodejs"),
     zones: outputsOf("gcp:dns/managedZone:ManagedZone"),

@@ -43,7 +43,7 @@ interface Evidence {
   hosts: HostAddresses[];
   servers?: ReadonlyMap<string, ServerHistory>;
   isDeploying?: boolean;
-  state?: { hosts?: HostAddresses[]; installedHosts?: HostAddresses[] };
+  state?: { hosts?: HostAddresses[]; installedHosts?: HostAddresses[]; hasReleases?: boolean };
   dns: CurrentDns;
   holds: Holds;
   now: Date;
@@ -79,8 +79,8 @@ function oldServer(host: HostAddresses, { hosts, state, servers, holds, now }: E
   const open = last && moveUnderWay(last.hostname, holds.earlier);
   if (open) return isOurs(open.value.split(" ")[0]) ? undefined : open;
 
-  // A server that no run has finished has nothing to wait for.
-  const installed = predecessor(host, hosts, state?.installedHosts ?? []);
+  // A run that failed may have got far enough for its server to take mail, unless nothing has been installed yet.
+  const installed = predecessor(host, hosts, state?.installedHosts ?? []) ?? (state?.hasReleases ? last : undefined);
   if (!history || !installed || isOurs(installed.ipv4) || isOurs(last?.ipv4)) return undefined;
   const value = addressesOf(installed).join(" ");
   return { kind: "server", name: host.hostname, value, seconds: TTL_SECONDS, serial: Math.floor(+now / 1000) };

@@ -42,6 +42,8 @@ export interface Remembered {
   hosts?: HostAddresses[];
   /** The hosts of the last run that finished. */
   installedHosts?: HostAddresses[];
+  /** Some run has installed a release, whether it finished or not. */
+  hasReleases?: boolean;
   keys: KeyEntry[];
   /** DKIM records by `KeyVariant.id`. */
   dkimRecords: ReadonlyMap<string, string>;
