@@ -10,7 +10,8 @@ import { remoteScript } from "./release.ts";
 
 /** The old servers and the sites whose names come to this host. */
 function arrivalsAt(hostname: string, settings: Settings, { plan, ledger }: Planned): string[] {
-  const servers = ledger.holds?.filter((hold) => hold.kind === "server" && hold.name === hostname && !isOpen(hold));
+  const ended = ledger.holds?.filter((hold) => hold.name === hostname && !isOpen(hold));
+  const servers = ended?.filter(({ kind }) => kind === "server" || kind === "name");
   const moved = new Set(plan.held?.sites.map(({ domain }) => domain));
   const sites = sitesOn(hostname, settings).filter(({ domain }) => moved.has(domain));
   return [...(servers ?? []).map(({ value }) => value), ...sites.map(({ domain }) => domain)];

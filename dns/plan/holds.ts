@@ -29,7 +29,7 @@ export type HoldKind =
   | "sender"
   /** Judging the domain's mail by our strict DMARC policy. */
   | "dmarc"
-  /** Following an MX or a CNAME to this name. */
+  /** Following an MX or a CNAME to this name. Once a host has taken the name back, to this old address of it. */
   | "name"
   /** Finding this old address of a server at a name. */
   | "address"

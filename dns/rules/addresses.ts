@@ -102,12 +102,27 @@ export async function handOver(
   return { hostnames, holds, waiting: waitingFor(holds, `paste the addresses of ${moving}`, next) };
 }
 
+/**
+ * A former name is held where it was, which may be a server that the host has left since. If the host takes that name
+ * back, an MX still leads to it, so it goes to the new server only once that is set up for it.
+ */
+async function takeBack(name: string, pointed: Outcome, { dns, holds }: Planning): Promise<Outcome> {
+  if (holds.before("name", name).length === 0) return pointed;
+  const location = await dns.locate(name);
+  const { served, cacheSeconds: seconds } = await dns.read(name, "A", location);
+  const left = minus(served, pointed.desired?.flatMap(({ values }) => values) ?? []);
+  const uses = left.map((value) => ({ value, seconds, endsWithRun: isAutomatic(location) }));
+  const held = holds.track("name", name, uses).filter(({ value }) => value !== "");
+  const desired = pointed.desired?.map((set) => (left.length > 0 ? { ...set, afterHosts: true } : set));
+  return { ...pointed, desired, holds: held };
+}
+
 /** An MX that is to name the host waits for these holds, as the server at an old address may refuse its mail. */
 export async function pointHostname(host: HostAddresses, planning: Planning): Promise<Outcome> {
   const { hostname } = host;
   const { holds, waiting } = planning.moves.get(hostname) ?? {};
   return combine([
-    await pointAt(hostname, host, planning),
+    await takeBack(hostname, await pointAt(hostname, host, planning), planning),
     { holds: await oldAddresses(hostname, host, planning) },
     { holds, waiting },
   ]);
