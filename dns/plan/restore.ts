@@ -1,7 +1,6 @@
 // Gives a record set that no rule desires any more back to its owner, or keeps it as it is while a hold needs it.
-import { isHostName } from "../hosts/registry.ts";
 import { asManual, checklist } from "../providers/checklist.ts";
-import { isReleased } from "../providers/hosted.ts";
+import { cloudDns } from "../providers/cloud-dns.ts";
 import { type ManagedZone, plannedRecord, type Reconciled } from "../providers/provider.ts";
 import { managedClaim, publisherOfClaims } from "../providers/registry.ts";
 import { minus, type PlannedRecord, sameValues, warning } from "../record.ts";
@@ -23,7 +22,7 @@ export interface ClaimedSet {
  * several after its domain has changed providers.
  */
 export async function restore(set: ClaimedSet, dns: CurrentDns): Promise<Reconciled[]> {
-  const standing = set.planned ? [] : set.claims.filter((claim) => !isReleased(claim));
+  const standing = set.planned ? [] : set.claims.filter((claim) => !claim.retiredUnder);
   const heir = await heirTo(standing, dns);
   const isManaged = (dns.hasReadZones && managedClaim(standing)) || (heir && !heir.delegatedTo);
   const zones = [...new Set(set.claims.map((claim) => claim.managedZone))]
@@ -31,30 +30,40 @@ export async function restore(set: ClaimedSet, dns: CurrentDns): Promise<Reconci
     .filter((zone) => zone !== heir && set.planned?.publisher !== zone.provider.publisher);
 
   const within = ({ id }: ManagedZone): Claim[] => set.claims.filter((claim) => claim.managedZone === id);
+  const isElsewhere = ({ id }: ManagedZone): boolean =>
+    standing.length > 0 && standing.every((claim) => claim.managedZone !== id);
   return Promise.all([
-    ...(heir ? [restoreInZone({ ...set, claims: standing }, heir, dns)] : []),
+    ...(heir ? [restoreInZone({ ...set, claims: [...standing, ...within(heir)] }, heir, dns)] : []),
     ...(standing.length > 0 && !isManaged ? [restoreByChecklist({ ...set, claims: standing }, dns)] : []),
-    ...zones.map((zone) => restoreInZone({ ...set, claims: within(zone) }, zone, dns)),
+    ...zones.map((zone) => restoreInZone({ ...set, claims: within(zone) }, zone, dns, isElsewhere(zone))),
   ]);
 }
 
-/** The zone at a DNS host that the set's domain has just gone to. It may hold our values, pasted or copied. */
+/** The managed zone that the set's domain has just gone to. It may hold our values, pasted or copied. */
 async function heirTo(claims: readonly Claim[], dns: CurrentDns): Promise<ManagedZone | undefined> {
-  const name = claims.find((claim) => !claim.retiredUnder)?.name;
+  const name = claims[0]?.name;
   if (name === undefined) return undefined;
   const domain = dns.domainOf(name);
   const zone = domain && dns.zoneOf(domain.name);
-  if (!zone || !isHostName(zone.provider.publisher) || claims.some(({ managedZone }) => managedZone === zone.id))
-    return undefined;
+  if (!zone || claims.some(({ managedZone }) => managedZone === zone.id)) return undefined;
+  // Cloud DNS has one resource for a set, whatever its zone, and a claim there would take the set off the checklist.
+  const isInCloud = claims.some((claim) => publisherOfClaims([claim]) === cloudDns.publisher);
+  if (zone.provider === cloudDns && (isInCloud || zone.delegatedTo)) return undefined;
   return (await dns.locate(name)).managed;
 }
 
-async function restoreInZone(set: ClaimedSet, zone: ManagedZone, dns: CurrentDns): Promise<Reconciled> {
+/** @param hasLeft An earlier run took the set from this zone to another place. */
+async function restoreInZone(
+  set: ClaimedSet,
+  zone: ManagedZone,
+  dns: CurrentDns,
+  hasLeft = false,
+): Promise<Reconciled> {
   const { claims } = set;
   const { domain, name, type } = claims[0] as Claim;
   // While the domain's new zone is not live, the plan cannot tell what the world still needs of this one.
   const newZone = dns.zoneOf(domain);
-  const isMoved = set.planned !== undefined || (newZone !== zone && newZone?.delegatedTo !== undefined);
+  const isMoved = hasLeft || set.planned !== undefined || (newZone !== zone && newZone?.delegatedTo !== undefined);
   const release = { claims, isMoved, settingsDigest: set.settingsDigest };
   const released = zone.provider.planRelease?.(release, zone);
   if (released) return released;

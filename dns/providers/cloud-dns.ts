@@ -102,11 +102,13 @@ function planRestore(restore: SetRestore, zone: CloudDnsZone): Reconciled {
 
   // A set that has moved keeps the values that it has here.
   const values = isMoved ? current.values : current.withoutOurs;
+  const isNewToZone = claims.every(({ managedZone }) => managedZone !== zone.id);
+  if (isNewToZone && sameValues(values, current.values)) return NOTHING_TO_DO;
   if (values.length > 0) return leaveToOwner(restore, values, zone);
 
   // Pulumi deletes a set that is ours alone once it is no longer declared.
-  if (claims.map(ownershipOf).every(isExclusive)) return { ...NOTHING_TO_DO, record: retiredRecord(restore, []) };
-  return liftProtection(restore, zone);
+  const isDeletable = zone.inState.has(keyOf(claims[0] as Claim)) && claims.map(ownershipOf).every(isExclusive);
+  return isDeletable ? { ...NOTHING_TO_DO, record: retiredRecord(restore, []) } : makeDeletable(restore, zone);
 }
 
 /** Writes the values that are to stay, in a set that Pulumi can then forget. */
@@ -124,8 +126,8 @@ function leaveToOwner(restore: SetRestore, values: string[], zone: CloudDnsZone)
   return isMoved || isRestored ? { ...declared, record: undefined } : declared;
 }
 
-/** Makes a shared set that holds only our values deletable again, for a later run to delete. */
-function liftProtection(restore: SetRestore, zone: CloudDnsZone): Reconciled {
+/** Lets a later run delete a set that holds only our values, but that was shared or is not in Pulumi's state. */
+function makeDeletable(restore: SetRestore, zone: CloudDnsZone): Reconciled {
   const { current, claims } = restore;
   const { domain, name, type, purpose } = claims[0] as Claim;
   const written = purpose === "spf" ? [NEUTRAL_SPF] : current.values;
@@ -133,7 +135,9 @@ function liftProtection(restore: SetRestore, zone: CloudDnsZone): Reconciled {
   const record = retiredRecord(restore, written);
   const declared = declareSet({ current, record, claim, earlier: claims, isShared: true, unprotect: true }, zone);
 
-  const message = `${type} ${name} was protected from deletion, which this run lifts.`;
+  const message = zone.inState.has(keyOf(claim))
+    ? `${type} ${name} was protected from deletion, which this run lifts.`
+    : `${type} ${name} is not in Pulumi's state, so this run only takes it over.`;
   return { ...declared, findings: [transient(note(message, "The next `pulumi up` or `pulumi destroy` deletes it."))] };
 }
 

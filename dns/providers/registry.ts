@@ -19,9 +19,11 @@ export const publisherFor = ({ dns }: DomainSettings): Publisher => (dns === "gc
 /** Whether the run itself writes a set there. */
 export const isAutomatic = ({ publisher }: { publisher: Publisher }): boolean => publisher !== checklist.publisher;
 
-/** The newest claim that tells in which managed zone a set is written. */
-export const managedClaim = (claims: readonly Claim[]): Claim | undefined =>
-  claims.find((claim) => claim.managedZone && !isReleased(claim));
+/** The newest claim that tells in which managed zone a set is written. A zone that the set has left does not count. */
+export function managedClaim(claims: readonly Claim[]): Claim | undefined {
+  const standing = claims.filter((claim) => !claim.retiredUnder);
+  return (standing.length > 0 ? standing : claims).find((claim) => claim.managedZone && !isReleased(claim));
+}
 
 /** A managed zone whose id names no DNS host is one of Cloud DNS. */
 export function publisherOfClaims(claims: readonly Claim[]): Publisher {

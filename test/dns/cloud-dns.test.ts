@@ -178,6 +178,28 @@ test("going from gcp to manual deletes nothing", async () => {
   expect(cloud.state.size).toBe(0);
 });
 
+test("a domain that has gone from gcp to manual is taken out by the checklist, and not in its old zone", async () => {
+  const cloud = new Cloud(GOOGLE);
+  await cloud.deploy(inCloud());
+  await cloud.deploy(inCloud({ dns: "manual" }));
+  const before = cloud.snapshot();
+  const { record } = await cloud.deploy(removed());
+  expect(record("example.com TXT")).toMatchObject({ publisher: "manual", action: "change" });
+  expect(cloud.snapshot()).toEqual(before);
+});
+
+test("going from manual to gcp takes out what is dropped in that same run", async () => {
+  const cloud = new Cloud(GOOGLE);
+  await cloud.upAndPaste([{ name: "example.com" }]);
+  const silent = settingsFor([{ name: "example.com", dns: "gcp", mail: "none" }], {
+    contact: "ops@other.test",
+    hosts: [{ ...HOST, hostname: "mail.other.test" }],
+  });
+  expect((await cloud.deploy(silent)).said("note")).toContain("only takes it over. The next `pulumi up`");
+  await cloud.deploy(silent);
+  expect(cloud.snapshot()).toEqual(new World(GOOGLE).snapshot());
+});
+
 test("a zone that is not the delegated one starts from the live SPF, and warns of what it lacks", async () => {
   const cloud = Object.assign(new Cloud(GOOGLE), { store: new World(), delegatedTo: ["ns.other.test"] });
   const plan = await cloud.deploy(inCloud());

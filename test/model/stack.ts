@@ -28,7 +28,7 @@ function parse(
   const hosts = [{ hostname, ipv4 }, ...(hasSecondHost ? [SECOND_HOST] : [])];
   const domain = {
     name: DOMAIN,
-    dns: (provider !== "gcp" && movedTo) || dns(DOMAIN),
+    dns: movedTo ?? dns(DOMAIN),
     mail,
     takeOver: DOMAIN,
     ...(mail !== "none" && { mtaSts: { mode, maxAgeDays }, dmarc: { policy: dmarc } }),
@@ -51,7 +51,7 @@ export function settingsOf({ choices, managed }: World): Settings {
   return parsedSettings.get(key) as Settings;
 }
 
-export function stateOf({ pulumi, hosted }: World) {
+export function stateOf({ pulumi, hosted, servers }: World) {
   const resource = (type: string, name: string, outputs: object) => ({
     urn: `mailstead:index:::${name}`,
     type,
@@ -61,7 +61,10 @@ export function stateOf({ pulumi, hosted }: World) {
   const keys = [...pulumi.keys].map(([id, publicKeyPem]) =>
     resource("tls:index/privateKey:PrivateKey", id, { publicKeyPem }),
   );
-  return stateFrom([...ledgers, ...keys, ...asStoredResources(hosted)], "model");
+  const releases = [...servers.values()].map(({ hostname }) =>
+    resource("command:remote:Command", `${hostname}-exim`, {}),
+  );
+  return stateFrom([...ledgers, ...keys, ...releases, ...asStoredResources(hosted)], "model");
 }
 
 const typeOf = (key: string) => key.slice(key.indexOf(" ") + 1);
@@ -76,9 +79,9 @@ function readZone(world: World, dnsName: string, settings: Settings) {
     chosenBy: "cloudDns.zone",
     dnsName,
     nameServers: ["ns.cloud.test"],
-    domains: settings.domains.filter(({ name }) => name === dnsName).map(({ name }) => name),
+    domains: settings.domains.filter(({ name, dns }) => name === dnsName && dns === "gcp").map(({ name }) => name),
     sets: new Map(keys.map((key) => [key, { ttl: world.dns.get(key)[0].ttl, rrdatas: rrdatasOf(world, key) }])),
-    inState: new Map(),
+    inState: new Map([...world.pulumi.sets.keys()].map((key) => [key, rrdatasOf(world, key)])),
   };
 }
 
@@ -103,7 +106,11 @@ export async function plan(world: World, settings: Settings, asCommand = false):
   const use = keys.map((key) => new Map(key ? [[DOMAIN, { serial: key.serial, days: 0 }]] : []));
   const zones =
     world.choices.provider === "gcp"
-      ? world.managed.map((zone) => readZone(world, zone, settings))
+      ? [DOMAIN, HOSTS_ZONE]
+          .map((zone) => readZone(world, zone, settings))
+          .filter(
+            ({ id, domains }) => domains.length > 0 || observed.state.claims.some((claim) => claim.managedZone === id),
+          )
       : await readAtHosts(world, settings, observed.state);
   return planRecords(settings, { ...observed, zones, isDeploying: true, rotation: { now, use } });
 }

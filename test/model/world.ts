@@ -48,8 +48,8 @@ export interface Choices {
   site?: "first" | "second";
   /** Who writes the managed zones. */
   provider: "gcp" | HostName;
-  /** The provider that the domain has changed to. It has no effect in a stack that uses Cloud DNS. */
-  movedTo?: "manual" | HostName;
+  /** The provider that the domain has changed to. A stack uses either Cloud DNS or the DNS hosts. */
+  movedTo?: "manual" | "gcp" | HostName;
 }
 
 export interface World {

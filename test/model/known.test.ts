@@ -1,0 +1,41 @@
+// Histories that are too rare for the random ones to be sure of meeting.
+import { expect, test } from "vitest";
+import { live } from "./histories.ts";
+import { ALL } from "./owner.ts";
+import { DAY, DOMAIN, HOSTS_ZONE } from "./world.ts";
+
+const BOTH = [DOMAIN, HOSTS_ZONE];
+
+async function expectSafe(start: string, managed: string[], steps: object[], more = {}) {
+  const whole = steps.map((step) => ({ up: 1, paste: 0, wait: 0, ...step }));
+  const history = { start, managed, ttl: 300, hasDmarc: false, steps: whole, ending: "settle", ...more };
+  expect(await live(history)).toBe("at rest");
+}
+
+test.each([0.6, 0.8, 0.99])("a first up fails at %d, and the host goes to a new server", (up) =>
+  expectSafe("not deployed", BOTH, [{ change: { mail: "receive" }, up }, { change: { ipv4: "192.0.2.12" } }]),
+);
+
+test.each([0.2, 0.4, 0.6, 0.8, 1])(
+  "a host is renamed during a move, and the up that renames it back gets to %d",
+  (up) =>
+    expectSafe("receiving", BOTH, [
+      { change: { ipv4: "192.0.2.11", hostname: `new.${HOSTS_ZONE}` }, copy: true },
+      {},
+      { change: { hostname: `mail.${HOSTS_ZONE}` }, up },
+    ]),
+);
+
+test.each([
+  [1, false],
+  [1, true],
+  [0.2, false],
+  [0.6, false],
+])("a manual domain goes to Cloud DNS and stops sending in one up, which gets to %d (own DMARC: %s)", (up, hasDmarc) =>
+  expectSafe(
+    "sending",
+    [HOSTS_ZONE],
+    [{ change: { movedTo: "gcp", mail: "none" }, up }, { wait: 2 * DAY }, { paste: ALL, up: 0 }, {}],
+    { hasDmarc },
+  ),
+);
