@@ -96,7 +96,7 @@ export async function planStack(
     const servers = state && (await historiesBySsh(settings.hosts, state));
     const { plan } = await planRecords(settings, { resolver, hosts, servers, state });
     const asked = state && lastAsked(state);
-    return asked ? markAheadOfUp(plan, asked) : plan;
+    return asked ? markAheadOfUp(plan, asked, state.isFinished ? state.claims : []) : plan;
   }
   if (!(hosts instanceof ExplainedError)) throw hosts;
 

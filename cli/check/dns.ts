@@ -1,6 +1,6 @@
 // DNS as `check` and `doctor` see it: the plan against the name servers, and the steps that `up` says are waiting.
 import { type Check, doubtful } from "../../dns/check/verdict.ts";
-import { describeTimeLeft, describeWaiting } from "../../dns/plan/waiting.ts";
+import { describeWaiting, timeLeft } from "../../dns/plan/waiting.ts";
 import type { Plan } from "../../dns/record.ts";
 import { findAuthorities } from "../../dns/resolver/authoritative.ts";
 import type { Resolver } from "../../dns/resolver/resolver.ts";
@@ -10,8 +10,11 @@ function waitingChecks({ domains }: Plan, now: Date): Check[] {
   return domains.flatMap(({ name, waiting = [] }) =>
     waiting.map((step) => ({
       group: name,
-      subject: "Waiting",
-      ...doubtful(describeWaiting(step), `Run \`pulumi up\` after that.${describeTimeLeft(step, now)}`),
+      subject: "Next step",
+      ...doubtful(
+        describeWaiting(step),
+        `Run \`pulumi up\` ${step.until ? `in about ${timeLeft(step.until, now)}` : "after that"}.`,
+      ),
     })),
   );
 }

@@ -26,6 +26,12 @@ async function recordVerdict(record: PlannedRecord, { plan, authorities, knowsKe
     const message = "It holds a whole key. The stack file alone does not tell whether the server signs with that one.";
     return unchecked(message, "Run `mailstead check` without --config, or `mailstead test-mail`.");
   }
+  if (found.verdict === "failed" && record.afterUp) {
+    return failed(
+      found.message,
+      "Run `pulumi up` first. Leave this record as it is until `mailstead checklist` asks for the change.",
+    );
+  }
   if (found.verdict === "failed" && isOthersConsent(record, plan)) {
     const message = `${found.message} Mail works without it, but ${record.zone} gets no DMARC reports.`;
     return doubtful(message, `If you cannot edit that DNS, set dmarc.reportTo to another address. ${found.fix}`);

@@ -3,8 +3,15 @@ import { minus, type Plan, type PlannedRecord } from "../record.ts";
 import { toRrdata } from "../rrdata.ts";
 import { PTR_HEADING, ptrStatus, remarksOn } from "./entries.ts";
 
-function lines({ name, type, ttl, values, current }: PlannedRecord): string[] {
+function lines({ name, type, ttl, values, current, afterUp }: PlannedRecord): string[] {
   const line = (value: string): string => `${name}. ${ttl} IN ${type} ${toRrdata(type, value)}`;
+  if (afterUp) {
+    return [
+      ...current.map(line),
+      ...minus(current, values).map((value) => `; not yet: remove: ${line(value)}`),
+      ...minus(values, current).map((value) => `; not yet: ${line(value)}`),
+    ];
+  }
   return [
     ...minus(current, values).map((value) => `; remove: ${line(value)}`),
     ...values.map((value) => (value === PENDING_DKIM ? `; not yet: ${line(value)}` : line(value))),

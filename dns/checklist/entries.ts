@@ -44,10 +44,12 @@ export interface Entry extends Pick<PlannedRecord, "name" | "type" | "ttl" | "zo
 }
 
 function adviceOn(record: PlannedRecord, status: Status, registrar: Registrar, domain: string): string[] {
-  if (status === "right" || record.publisher !== "manual") return [];
+  const zone =
+    record.zone === domain ? [] : [`This one ${status === "right" ? "is in" : "goes into"} the DNS of ${record.zone}.`];
+  if (status === "right" || record.publisher !== "manual") return zone;
   const others = record.current.filter((value) => record.values.includes(value) && !record.wanted.includes(value));
   const advice = [
-    record.zone !== domain && `This one goes into the DNS of ${record.zone}.`,
+    ...zone,
     record.purpose === "address" && status !== "remove" && "Leave it unproxied (DNS only).",
     others.length > 0 && `Leave the other ${record.type} values at this name as they are.`,
     record.wanted.includes(PENDING_DKIM) && "Do not add this yet: the key exists after `pulumi up`.",

@@ -17,7 +17,10 @@ function toDo({ type, host, ttl, value, old, advice }: Entry): string[] {
 
 function done(entries: readonly Entry[]): string[] {
   const width = Math.max(...entries.map((entry) => entry.host.length));
-  return entries.map(({ type, host, value }) => `    ${type.padEnd(5)} ${host.padEnd(width)}  ${value}`);
+  return entries.flatMap(({ type, host, value, advice }) => [
+    `    ${type.padEnd(5)} ${host.padEnd(width)}  ${value}`,
+    ...advice.map((line) => `          ${line}`),
+  ]);
 }
 
 function domainLines(domain: DomainPlan, registrar: Registrar): string[] {

@@ -14,7 +14,7 @@ import { isSameDmarc, severity } from "../dmarc/record.ts";
 import { policyHost } from "../mta-sts.ts";
 import type { Reconciled } from "../providers/provider.ts";
 import { isAutomatic } from "../providers/registry.ts";
-import { minus, note, transient, warning } from "../record.ts";
+import { keyOf, minus, note, transient, warning } from "../record.ts";
 import { combine, type DesiredSet, type Outcome, type Planning, type Under } from "../rules/rule.ts";
 import { tag, withoutTags, withTags } from "../tags.ts";
 import type { Hold } from "./holds.ts";
@@ -152,12 +152,24 @@ function judgeDmarc(set: DesiredSet, scene: Scene): Judged {
   };
 }
 
-function judge(set: DesiredSet, scene: Scene): Judged {
+function judgeMx(set: DesiredSet, unclaimed: string[], { dns, holds }: Scene): Judged {
+  if (dns.claimsOn(set.name, "MX").length > 0) return { desired: [set] };
+  const seen = holds.before("seen", keyOf(set)).map(({ value }) => value);
+  const beside = minus(unclaimed, set.values);
+  if (seen.length + beside.length === 0) return overUnknown(set, [], "the checklist removes it");
+  // A value that no run saw is the owner's newer choice.
+  return { desired: [{ ...set, pastedOver: minus(beside, seen).length > 0 ? [] : seen }] };
+}
+
+/** An MX that has to wait has no claim yet, which would tell what it replaces. */
+const noteDeferred = (set: DesiredSet, unclaimed: string[]): Hold[] =>
+  set.isDeferred ? minus(unclaimed, set.values).map((value) => noted("seen", keyOf(set), value)) : [];
+
+function judge(set: DesiredSet, unclaimed: string[], scene: Scene): Judged {
   if (set.purpose === "address") return judgeAddress(set, scene);
   if (set.purpose === "spf") return judgeSpf(set, scene);
   if (set.purpose === "dmarc") return judgeDmarc(set, scene);
-  const isUnclaimedMx = set.purpose === "mx" && !set.isDeferred && scene.dns.claimsOn(set.name, "MX").length === 0;
-  return isUnclaimedMx ? overUnknown(set, [], "the checklist removes it") : { desired: [set] };
+  return set.purpose === "mx" ? judgeMx(set, unclaimed, scene) : { desired: [set] };
 }
 
 /** The new domains whose checklist has been pasted. One that does not send has no record that could show it. */
@@ -205,9 +217,11 @@ export async function judgePastes(
     const names = planning.holds.before("seen", domain)[0]?.value.split(" ");
     const scene = { ...planning, domain, names, isPastedAhead: pasted.has(domain) };
     const verdicts = desired.map((set) => {
-      if (isInPlace(set)) return judge(set, scene);
+      const values = unclaimed.get(set) ?? [];
+      if (isInPlace(set)) return judge(set, values, scene);
       return {
-        desired: [followsHost(set, unclaimed.get(set) ?? [], former, planning) ? { ...set, adopts: true } : set],
+        desired: [followsHost(set, values, former, planning) ? { ...set, adopts: true } : set],
+        holds: noteDeferred(set, values),
       };
     });
     return { domain, ...combine([rest, ...verdicts]) };

@@ -78,7 +78,11 @@ export async function reconcile(
     ...lockErrors(update.record, current),
     ...proxyFindings(comparison, update),
   ];
-  if (desired.isDeferred) return { claims: [], findings: obstacles };
+  if (desired.isDeferred) {
+    // What was pasted ahead of its time is ours to take back, should the change be called off.
+    const isPasted = minus(read.withoutOurs, current.withoutOurs).length > 0;
+    return { claims: isPasted ? [update.claim] : [], findings: obstacles };
+  }
   const write = reconciled.write && { ...reconciled.write, ...(desired.afterHosts && { afterHosts: true }) };
   return { ...reconciled, write, findings: [...obstacles, ...reconciled.findings] };
 }

@@ -15,6 +15,7 @@ import {
   type MtaStsMode,
   policyHost,
   readPolicy,
+  serialOf,
 } from "../mta-sts.ts";
 import { mxHosts } from "../mx.ts";
 import { type Hold, isOpen, waitingFor } from "../plan/holds.ts";
@@ -30,6 +31,8 @@ export interface PolicyOutcome extends Outcome {
   isTheirs?: boolean;
   /** What must happen before every sender may use these MX hosts. */
   waitsToAllow?(hosts: readonly string[], next: string): Waiting[];
+  /** What must happen before every sender may use at least one of these, the MX hosts that DNS names already. */
+  waitsToDeliver?(hosts: readonly string[]): Waiting[];
 }
 
 /** From weakest to strictest. */
@@ -94,16 +97,32 @@ async function unrecordedPolicy(
   return known ?? formatPolicy(claim?.mtaStsMode ?? "enforce", [], maxAgeDays);
 }
 
-function waitsToAllow(
+function waitsForSenders(
   { domain, elsewhere }: Announcement,
   { cached, binding }: Succession,
   planning: Planning,
-): PolicyOutcome["waitsToAllow"] {
-  return (hosts, next) => {
-    const forbids = ({ value }: Hold): boolean => minus(hosts, readPolicy(value).hosts).length > 0;
+): Pick<PolicyOutcome, "waitsToAllow" | "waitsToDeliver"> {
+  const outlast = (isInTheWay: (listed: string[]) => boolean, next: string): Waiting[] => {
+    const forbids = ({ value }: Hold): boolean => isInTheWay(readPolicy(value).hosts);
     if (elsewhere.length > 0 && cached.some(forbids)) return waitForPolicyHost(domain, elsewhere, planning);
     return waitingFor(binding.filter(forbids), `paste the TXT record ${idName(domain)}`, next);
   };
+  return {
+    waitsToAllow: (hosts, next) => outlast((listed) => minus(hosts, listed).length > 0, next),
+    waitsToDeliver: (hosts) =>
+      outlast(
+        // A policy that lists no host stands for one that is unknown.
+        (listed) => listed.length > 0 && hosts.length > 0 && !hosts.some((host) => listed.includes(host)),
+        "senders that hold the earlier MTA-STS policy can deliver again. It allows none of the MX hosts, so they retry until then",
+      ),
+  };
+}
+
+/** The owner sees an id give way to one that differs only in its serial. */
+function spentIdFindings({ domain, record, isWritten }: Announcement, next: string, policy: string): Finding[] {
+  if (isWritten || !announces(record, policy) || serialOf(record) === serialOf(next)) return [];
+  const message = `${idName(domain)} needs another id: senders may have fetched an earlier policy under the one that it has.`;
+  return [note(message, "Paste each new id only after the `pulumi up` that serves its policy.")];
 }
 
 function waitForPolicyHost(domain: string, elsewhere: Hold[], planning: Planning): Waiting[] {
@@ -168,6 +187,7 @@ export async function planPolicy(domain: DomainSettings, hosts: string[], planni
   const mtaStsPolicy = formatPolicy(mode, hosts, maxAgeDays);
   const unrecorded = await unrecordedPolicy(found, maxAgeDays, mtaStsPolicy, planning);
   const succession = succeed(mtaStsPolicy, { ...found, unrecorded }, planning.holds);
+  findings.push(...spentIdFindings(found, succession.record, mtaStsPolicy));
   // An id that was pasted for other settings, ahead of any run, is not one to put back.
   const adopts = isTheirs && isServedHere && hasOurForm(record.inForce);
   const id = { ...idSet(domain.name, succession.record, stated ?? earlier ?? mode), replaces: record.replaces, adopts };
@@ -176,7 +196,7 @@ export async function planPolicy(domain: DomainSettings, hosts: string[], planni
     { desired: [id], findings, mtaStsPolicy, holds: succession.holds },
     { waiting: succession.cached.some(isOpen) ? waitForPolicyHost(domain.name, found.elsewhere, planning) : [] },
   ]);
-  return { ...outcome, waitsToAllow: waitsToAllow(found, succession, planning) };
+  return { ...outcome, ...waitsForSenders(found, succession, planning) };
 }
 
 /**
@@ -213,6 +233,7 @@ export async function withdrawPolicy(domain: string, planning: Planning): Promis
     waiting: succession.cached.some(isOpen)
       ? waitForPolicyHost(domain, found.elsewhere, planning)
       : waitingFor(succession.cached, "", "`up` stops serving its MTA-STS policy"),
-    waitsToAllow: waitsToAllow(found, succession, planning),
+    findings: spentIdFindings(found, succession.record, mtaStsPolicy),
+    ...waitsForSenders(found, succession, planning),
   };
 }

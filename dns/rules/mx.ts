@@ -92,13 +92,26 @@ async function absences(domain: string, coming: HostAddresses[], { dns, holds }:
   return holds.track("absence", domain, (await Promise.all(missing)).flat());
 }
 
+/** The hosts that senders must be able to use before the MX changes. One that was added early, beside the old, counts. */
+function newHosts({ name, live, goal }: Route, { dns }: Planning): string[] {
+  const leaving = minus(live, goal);
+  if (leaving.length === 0) return minus(goal, live);
+  const asked = dns.claimsOn(name, "MX").map(({ written }) => mxHosts(written));
+  const established = asked.filter((hosts) => hosts.some((host) => leaving.includes(host))).flat();
+  return goal.filter((host) => !(live.includes(host) && established.includes(host)));
+}
+
+function describeChange({ live, goal, isWritten }: Route): string {
+  if (isWritten) return `\`up\` points the MX to ${goal.join(", ")}`;
+  if (minus(goal, live).length > 0) return `the checklist will have the MX for ${goal.join(", ")}`;
+  return `the checklist will remove the MX for ${minus(live, goal).join(", ")}, which must stay until then`;
+}
+
 /** Why the MX must stay as it is for now. A domain with no MX has no mail to lose. */
 async function obstacles(route: Route, policy: PolicyOutcome, planning: Planning): Promise<Obstacles> {
-  const coming = minus(route.goal, route.live);
+  const coming = newHosts(route, planning);
   if (coming.length === 0 || route.live.length === 0) return { waits: [], holds: [] };
-  const next = route.isWritten
-    ? `\`up\` points the MX to ${route.goal.join(", ")}`
-    : `the checklist has the MX for ${route.goal.join(", ")}`;
+  const next = describeChange(route);
 
   const waits = policy.waitsToAllow?.(coming, next) ?? [];
   const hosts = planning.hosts.filter(({ hostname }) => coming.includes(hostname));
@@ -147,6 +160,7 @@ export async function planIncoming(
   const dropped = listed.map((hold) => hold.value).join(", ");
   const task = route.goal.some((host) => route.live.includes(host)) ? "change the MX" : "paste the MX";
   const afterwards = [
+    ...(policy.waitsToDeliver?.(route.live) ?? []),
     ...waitingFor(listed, task, `\`up\` removes ${dropped} from the MTA-STS policy`),
     ...waitingFor(receives ? [] : mail, task, "`up` makes the server refuse the domain's mail"),
   ];

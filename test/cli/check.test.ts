@@ -89,7 +89,7 @@ test("check does not keep quiet about an MX that has still to move", async () =>
   const domain = { name: "example.com", mail: "receive", takeOver: "example.com", mtaSts: { mode: "none" } };
   const { check } = await stack({ contact: "ops@example.net" }, [domain]);
   expect((await check()).stdout).toMatch(
-    /warning +Waiting: paste the A record mail.example.com; then the checklist has the MX/,
+    /warning +Next step: paste the A record mail.example.com; then the checklist will have the MX/,
   );
 });
 

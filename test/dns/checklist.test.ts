@@ -66,3 +66,11 @@ test("a subdomain's entries name the zone that their hosts start from", async ()
   const { plan } = await new World(GOOGLE).up([{ name: "shop.example.com", mail: "none", site: { proxy: 3000 } }]);
   expect(textChecklist(plan)).toMatch(/Host: +shop\n.*\n +This one goes into the DNS of example.com\./);
 });
+
+test("a record in another zone names it, also once it is right", async () => {
+  const consent = { "example.com._report._dmarc.example.net TXT": "v=DMARC1;" };
+  const { plan } = await planFor(consent, { dmarc: { reportTo: "d@example.net" } });
+  for (const format of [textChecklist, markdownChecklist]) {
+    expect(format(plan, generic)).toMatch(/example\.com\._report\._dmarc.*\s+This one is in the DNS of example\.net\./);
+  }
+});

@@ -27,7 +27,7 @@ describe("an MX that moves here", () => {
     const first = await world.upAndPaste([receiving], more);
     expect([listed(first), first.record(MX)]).toEqual([["mail.example.com", "smtp.google.com"], undefined]);
     expect(first.said("note")).toContain(
-      "example.com: paste the TXT record _mta-sts.example.com; then the checklist has the MX for mail.example.com.",
+      "example.com: paste the TXT record _mta-sts.example.com; then the checklist will have the MX for mail.example.com.",
     );
 
     const second = await world.wait(5).up([receiving], more);
@@ -49,7 +49,7 @@ describe("an MX that moves here", () => {
     const world = new World(GOOGLE);
     expect((await world.up([{ ...receiving, takeOver: [] }], more)).said("error")).toContain("already has MX");
     expect((await world.upAndPaste([receiving], more)).waiting).toEqual([
-      "paste the A record mail.example.com; the checklist has the MX for mail.example.com",
+      "paste the A record mail.example.com; the checklist will have the MX for mail.example.com",
     ]);
     // Resolvers remember that the name had none.
     expect((await world.up([receiving], more)).record(MX)).toBeUndefined();

@@ -143,10 +143,20 @@ test("a checklist says to leave an MX or a removal until a run has asked for it"
     );
 
   const early = await checklistOf(world, receiving);
-  expect(ahead(early)).toEqual(["example.com MX"]);
+  expect(ahead(early)).toEqual(["_mta-sts.example.com TXT", "example.com MX"]);
   expect(textChecklist(markAheadOfUp(early.plan, []))).toContain("Do not do this yet: run `pulumi up` first");
   expect(ahead(await checklistOf(world, []))).toContain(SPF);
 
   const { records } = await world.up(receiving, more);
   expect(ahead(await checklistOf(world, receiving), records)).toEqual([]);
+});
+
+test("a record that was right at the last run may be repaired at once", async () => {
+  const world = new World(GOOGLE);
+  const receiving = [{ ...plain, mail: "receive", takeOver: "example.com" }];
+  await world.settle(receiving, more);
+  world.set({ "example.com MX": [], "_mta-sts.example.com TXT": "v=STSv1; id=1" });
+  const { plan, changes } = await checklistOf(world, receiving);
+  expect(changes).toHaveLength(2);
+  expect(textChecklist(markAheadOfUp(plan, [], world.claims))).not.toContain("Do not do this yet");
 });

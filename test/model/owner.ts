@@ -54,7 +54,7 @@ async function paste(world: World, chosen: number): Promise<void> {
   }
 }
 
-/** Pastes all that `mailstead checklist` asks for, or only its DMARC record, but nothing that it says to leave for now. */
+/** Pastes all that `mailstead checklist` asks for, or only its DMARC record, but of what it says to leave only a new id. */
 async function pasteEarly(world: World, which: Step["early"]): Promise<void> {
   // With no domain that sends, nothing shows that a first checklist was pasted, so its addresses would stay the owner's.
   if (world.deployed.length === 0 && ["none", "removed"].includes(world.choices.mail)) return;
@@ -63,7 +63,8 @@ async function pasteEarly(world: World, which: Step["early"]): Promise<void> {
     .flatMap(({ records }) => records)
     .filter(({ purpose }) => which === "all" || purpose === which);
   for (const record of chosen) {
-    if (record.publisher === "manual" && !record.afterUp && !record.wanted.includes(PENDING_DKIM)) enter(world, record);
+    const isLeft = record.afterUp && (record.purpose !== "mta-sts" || record.retired);
+    if (record.publisher === "manual" && !isLeft && !record.wanted.includes(PENDING_DKIM)) enter(world, record);
   }
   // Alone, and before any run has seen the owner's record, a pasted policy cannot be told from the owner's.
   const dmarc = `_dmarc.${DOMAIN} TXT`;

@@ -116,7 +116,7 @@ test("until the MX has moved here, all mail goes to Google, ours too, and doctor
   await arrived(lab, await submit(lab, { from: APP, to: ANN.address }));
 
   const { checks } = JSON.parse((await lab.operator.run("mailstead doctor --json", { reject: false })).stdout);
-  const advice = checks.filter(({ subject }) => subject === "Waiting");
+  const advice = checks.filter(({ subject }) => subject === "Next step");
   expect(advice).toMatchObject([{ group: "example.org", verdict: "warning" }]);
   expect(all).toContain(`example.org: ${advice[0].message}`);
 
