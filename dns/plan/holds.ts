@@ -37,7 +37,7 @@ export type HoldKind =
   | "server"
   /** Taking this host, which is to be the domain's MX, to have no address. */
   | "absence"
-  /** No wait, but a note for the next run: a DMARC record of the owner's, or the names that a domain has addresses for. */
+  /** No wait, but a note for the next run: the owner's DMARC or MX record, or the names a domain has addresses for. */
   | "seen"
   /** A note: where the host that last served this domain's site passed its visitors on to. */
   | "upstream"
