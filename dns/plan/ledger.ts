@@ -3,12 +3,16 @@
 import { isDeepStrictEqual } from "node:util";
 import type { HostAddresses } from "../../config/hosts.ts";
 import type { KeyEntry } from "../dkim/rotation.ts";
+import { DMARC } from "../dmarc/record.ts";
 import { isPasteOf } from "../meaning.ts";
 import { type MtaStsMode, withoutSerial } from "../mta-sts.ts";
 import { keyOf, minus, type Purpose, type RecordType } from "../record.ts";
 import { fromRrdata } from "../rrdata.ts";
-import { type SpfEdit, unmergeSpf } from "../spf/merge.ts";
+import type { SpfEdit } from "../spf/merge.ts";
 import { isSpf } from "../spf/record.ts";
+import type { Grammar } from "../tags.ts";
+import { TLS_RPT } from "../tls-rpt.ts";
+import { withoutOurTags, withoutOurTerms } from "./edited.ts";
 import type { Hold } from "./holds.ts";
 
 export const LEDGER_VERSION = 2;
@@ -77,8 +81,26 @@ export function withoutOurs(current: readonly string[], claims: readonly Claim[]
     const superseded = intact.type === "TXT" && others.some((value) => kindOf(value) === kind);
     return superseded ? others : [...minus(displacedBy(intact), others), ...others];
   }
+  return current.flatMap((value) => (isSpf(value) ? (unmerged(value, claims) ?? []) : untagged(value, claims)));
+}
+
+function unmerged(value: string, claims: readonly Claim[]): string | undefined {
   const edits = claims.flatMap((claim) => claim.spf ?? []);
-  return current.map((value) => (isSpf(value) ? edits.reduce(unmergeSpf, value) : value));
+  const isCreated = claims.every(
+    ({ spf, written, displaced }) => !spf || (written.length > 0 && displaced.length === 0),
+  );
+  return withoutOurTerms(value, edits, isCreated);
+}
+
+const TAGGED: Partial<Record<Purpose, Grammar>> = { dmarc: DMARC, "tls-rpt": TLS_RPT };
+
+/** Undoes the newest claim of which the value still shows a part. */
+function untagged(value: string, claims: readonly Claim[]): string {
+  const undone = claims.map((claim) => {
+    const [grammar, written] = [TAGGED[claim.purpose], claim.written[0]];
+    return grammar && written ? withoutOurTags(value, grammar, written, displacedBy(claim)) : value;
+  });
+  return undone.find((other) => other !== value) ?? value;
 }
 
 /** What tells an SPF, DKIM or DMARC record from the other values of its set: "v=spf1". */
