@@ -68,7 +68,12 @@ export function addRotate(program: Command): void {
   stackCommand(program, "rotate", "Give a domain a new DKIM key, with no gap in signing.")
     .argument("<domain>", "a sending domain of the stack", parsedAs(domainName))
     .option("--compromised", "revoke the old key as soon as the new one is in use")
-    .option("--timeout <seconds>", "how long to wait for Cloud DNS", parsedAs(wholeNumber(0, 86_400)), 180)
+    .option(
+      "--timeout <seconds>",
+      "how long to wait for a DNS provider to serve the key",
+      parsedAs(wholeNumber(0, 86_400)),
+      180,
+    )
     .option("-y, --yes", "do not ask")
     .action(rotate);
 }

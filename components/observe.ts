@@ -1,6 +1,7 @@
 // What is read before planning, once the stack's state has been: the servers and the managed zones.
 import type * as pulumi from "@pulumi/pulumi";
 import { checkStaticFiles } from "../caddy/static-files.ts";
+import { allOrExplain } from "../config/messages.ts";
 import { sendsMail } from "../config/names.ts";
 import { blogsOn, sitesOn } from "../config/sites.ts";
 import type { Observed } from "../dns/plan/plan.ts";
@@ -32,16 +33,18 @@ export async function observe(inputs: Resolved, stored: StackState, parent: pulu
   for (const { hostname } of settings.hosts) sitesOn(hostname, settings).forEach(checkStaticFiles);
 
   const resolver = createResolver(settings.resolvers);
-  const [inCloud, atHosts, facts] = await Promise.all([
+  const reading = allOrExplain<ManagedZone[]>([
     readCloudZones(settings.domains, { resolver, state, parent }).then((read) => {
       // No sooner: Google's provider would get no call while this one starts.
       if (settings.domains.some(sendsMail)) startKeyProvider(parent);
       return read;
     }),
     readZonesAtHosts(settings, { resolver, state, parent }),
+  ]);
+  const [zones, facts] = await Promise.all([
+    reading.then((lists) => lists.flat()),
     Promise.all(settings.hosts.map((host) => observeHost(host, inputs, state, parent))),
   ]);
-  const zones = [...inCloud, ...atHosts];
   for (const host of facts) checkProcessor(blogsOn(host.addresses.hostname, settings), host);
 
   // `mailstead rotate` sets these for its run.

@@ -12,6 +12,16 @@ export class ExplainedError extends Error {
   }
 }
 
+/** Like `Promise.all`, but waits for every task, so that one error can tell of all that the user must mend. */
+export async function allOrExplain<Result>(tasks: readonly Promise<Result>[]): Promise<Result[]> {
+  const settled = await Promise.allSettled(tasks);
+  const failures = settled.flatMap((outcome) => (outcome.status === "rejected" ? [outcome.reason] : []));
+  if (failures.length > 1 && failures.every((failure) => failure instanceof ExplainedError)) {
+    throw new ExplainedError(failures.map(({ message }) => message).join("\n"));
+  }
+  return Promise.all(tasks);
+}
+
 export function countOf(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }

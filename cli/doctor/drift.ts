@@ -27,7 +27,7 @@ export async function driftChecks(host: HostSettings, state?: StackState): Promi
   const drift = state ? driftOf(facts, state) : facts.drift;
   const changes = [...drift].flatMap(([service, lines]) => lines.map((line) => `${service}: ${line}`));
   if (services.length === 0) changes.push("nothing is deployed yet");
-  if (changes.length === 0) return [{ subject, ...ok("All is as deployed.") }];
+  if (changes.length === 0) return [{ subject, ...ok("The server's files are as deployed.") }];
   // What the server itself reports may be an edit by hand. What only the state shows cannot be.
   const mayBeEdited = [...facts.drift.values()].some((lines) => lines.length > 0);
   return [{ subject, ...failed(`${changes.join("; ")}.`, mayBeEdited ? REPAIR : "Run `pulumi up`.") }];

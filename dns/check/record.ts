@@ -32,7 +32,9 @@ function slipIn(record: PlannedRecord, strays: string[]): string | undefined {
   }
   if (record.purpose === "dkim") return keySlip(strays, expected);
   if (record.purpose === "address") {
-    return `It points to ${strays.join(", ")}. If the record is proxied, as by Cloudflare, switch it to DNS only`;
+    const mayBeProxied = record.publisher === "manual" || record.publisher === "cloudflare";
+    const hint = mayBeProxied ? ". If the record is proxied, as by Cloudflare, switch it to DNS only" : "";
+    return `It points to ${strays.join(", ")}${hint}`;
   }
   const [stray = ""] = strays;
   const flaw = record.type === "TXT" && record.purpose !== "dmarc-consent" && grammarOf(stray)?.flawIn(stray);

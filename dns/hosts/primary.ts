@@ -104,12 +104,14 @@ export class Primary {
   #distrust(verdict: TsigVerdict, task: string): Error {
     const { name, algorithm } = this.#key;
     const refusal = `${this.title} refused to ${task} (${verdict}).`;
-    if (verdict === "BADSIG")
-      return new AccessDenied(refusal, `The secret is not that of its key ${name}. Correct it.`);
+    if (verdict === "BADSIG") {
+      const where = "mailstead:rfc2136.keySecret or, if that is not set, RFC2136_TSIG_SECRET";
+      return new AccessDenied(refusal, `The secret is not that of its key ${name}. Correct ${where}.`);
+    }
     if (verdict === "BADKEY") {
       return new AccessDenied(
         refusal,
-        `It needs a key named ${name}, of type ${algorithm}, that may \`update\` that zone.`,
+        `It needs a key named ${name}, of type ${algorithm}, that may \`update\` that zone. Or correct keyName and keyAlgorithm in mailstead:rfc2136.`,
       );
     }
     if (verdict === "BADTIME") {

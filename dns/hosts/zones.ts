@@ -1,6 +1,6 @@
 // Reads the zones at DNS hosts that a plan needs: those of the configured domains, and those that the ledger names.
 import pLimit from "p-limit";
-import { ExplainedError } from "../../config/messages.ts";
+import { allOrExplain, ExplainedError } from "../../config/messages.ts";
 import type { DomainSettings } from "../../config/schema/domain.ts";
 import type { Claim } from "../plan/ledger.ts";
 import { type HostedZone, hostedProvider, hostedZoneId, hostedZoneOf, isReleased } from "../providers/hosted.ts";
@@ -126,5 +126,5 @@ async function readAt(host: HostName, domains: readonly DomainSettings[], source
 export async function readHostedZones(domains: readonly DomainSettings[], sources: ZoneSources): Promise<HostedZone[]> {
   const named = [...domains.map(({ dns }) => dns), ...sources.claims.map((claim) => hostedZoneOf(claim)?.host)];
   const hosts = HOST_NAMES.filter((host) => named.includes(host));
-  return (await Promise.all(hosts.map((host) => readAt(host, domains, sources)))).flat();
+  return (await allOrExplain(hosts.map((host) => readAt(host, domains, sources)))).flat();
 }

@@ -13,7 +13,7 @@ const SECRET = Buffer.from("a secret of thirty-two bytes....");
 const KEY = { keyName: "k", keyAlgorithm: "hmac-sha256", keySecret: SECRET.toString("base64") };
 const ZONE = { id: "example.com", dnsName: "example.com" };
 const APEX = { name: "example.com", type: "TXT" };
-const [SERVFAIL, REFUSED] = [2, 5];
+const [SERVFAIL, REFUSED, NOTAUTH] = [2, 5, 9];
 
 const hex = (text: string) => Buffer.from(text.replaceAll(" ", ""), "hex");
 const NAME_CLASS_TTL = hex("016b00 00ff 00000000");
@@ -43,6 +43,12 @@ function replyTo(request: Buffer, flags = packet.AUTHORITATIVE_ANSWER, answers =
 }
 
 const honestly = (request: Buffer) => signed(replyTo(request), request);
+
+function badSignature(request: Buffer): Buffer {
+  const reply = signed(replyTo(request, NOTAUTH, []), request, { macBytes: 0 });
+  reply.writeUInt16BE(16, reply.length - 4);
+  return reply;
+}
 
 /** @param answer Returns nothing to stay silent, or an empty buffer to hang up. */
 async function adapterFor(answer: (request: Buffer, call: number) => Buffer | undefined) {
@@ -77,6 +83,7 @@ test.each([
   ["has half a signature", (request) => signed(replyTo(request), request, { macBytes: 16 }), "not signed"],
   ["was signed for another request", (request) => signed(replyTo(request), Buffer.alloc(60)), "not signed"],
   ["was altered", (request) => hex(honestly(request).toString("hex").replace("00020178", "00020179")), "not signed"],
+  ["says BADSIG", badSignature, /mailstead:rfc2136\.keySecret.*RFC2136_TSIG_SECRET/],
   ["is old", (request) => signed(replyTo(request), request, { age: 400 }), "seconds apart"],
   ["is cut short", (request) => honestly(request).subarray(0, -20), "failed to read TXT example.com"],
   ["is SERVFAIL each time", (request) => signed(replyTo(request, SERVFAIL, []), request), "(SERVFAIL)"],
