@@ -1,7 +1,10 @@
 import { isWithin } from "../../config/names.ts";
 import { holdsWholeKey } from "../dkim/record.ts";
+import { errorsOf } from "../findings.ts";
+import { isAutomatic } from "../providers/registry.ts";
 import { type DomainPlan, keyOf, type Plan, type PlannedRecord } from "../record.ts";
 import type { Authorities } from "../resolver/authoritative.ts";
+import { howToSet } from "./fix.ts";
 import { checkMtaSts, checkPtr, checkReports, checkSpf, checkWayBack } from "./receiver.ts";
 import { checkRecord } from "./record.ts";
 import { type Check, doubtful, failed, unanswered, unchecked, type Verdict } from "./verdict.ts";
@@ -39,6 +42,18 @@ async function recordVerdict(record: PlannedRecord, { plan, authorities, knowsKe
   return found;
 }
 
+/** Nothing unless the stack writes that set itself. */
+function fixByStack(records: readonly PlannedRecord[], key: string): string | undefined {
+  const record = records.find((planned) => keyOf(planned) === key);
+  return record && isAutomatic(record) ? howToSet(record) : undefined;
+}
+
+/** An error in the plan stops `up`, so that alone mends nothing. */
+function afterPlanErrors(check: Check): Check {
+  if (check.subject === "Plan" || !check.fix) return check;
+  return { ...check, fix: check.fix.replace(/^Run (?=`pulumi up)/, "Correct what fails under Plan, then run ") };
+}
+
 function checksOf(domain: DomainPlan, checking: Checking): Pending[] {
   const { resolver } = checking.authorities;
   const senders = checking.plan.ptr;
@@ -66,7 +81,10 @@ function checksOf(domain: DomainPlan, checking: Checking): Pending[] {
       ),
     ...domain.records.map((record): Pending => [`${record.type} ${record.name}`, recordVerdict(record, checking)]),
     ...spfCases.map(
-      ([name, sender]): Pending => [`SPF of ${name} for ${sender.address}`, checkSpf(name, sender, resolver)],
+      ([name, sender]): Pending => [
+        `SPF of ${name} for ${sender.address}`,
+        checkSpf(name, sender, resolver, fixByStack(wanted, `${name} TXT`)),
+      ],
     ),
     ...(signs ? ofSender() : []),
   ];
@@ -75,11 +93,17 @@ function checksOf(domain: DomainPlan, checking: Checking): Pending[] {
 /** Holds a plan against live DNS. */
 export async function checkPlan(plan: Plan, authorities: Authorities, knowsKeys = true): Promise<Check[]> {
   const checking = { plan, authorities, knowsKeys };
+  const records = plan.domains.flatMap((domain) => domain.records);
   const groups = [
     ...plan.domains.map((domain) => [domain.name, checksOf(domain, checking)] as const),
     [
       "Reverse DNS",
-      plan.ptr.map((ptr): Pending => [`PTR ${ptr.address}`, checkPtr(ptr, authorities.resolver)]),
+      plan.ptr.map(
+        (ptr): Pending => [
+          `PTR ${ptr.address}`,
+          checkPtr(ptr, authorities.resolver, fixByStack(records, `${ptr.hostname} A`)),
+        ],
+      ),
     ] as const,
   ];
   const checks = groups.flatMap(([group, pending]) =>
@@ -88,5 +112,6 @@ export async function checkPlan(plan: Plan, authorities: Authorities, knowsKeys 
       return result ? [{ group, subject, ...result }] : [];
     }),
   );
-  return (await Promise.all(checks)).flat();
+  const all = (await Promise.all(checks)).flat();
+  return errorsOf(plan).length > 0 ? all.map(afterPlanErrors) : all;
 }

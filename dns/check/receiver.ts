@@ -33,16 +33,22 @@ export function likeNode(resolver: Resolver): (name: string, type: string) => Pr
   };
 }
 
-export function spfVerdict({ status, domain }: SPFResult, passed: string): Verdict {
+export function spfVerdict({ status, domain }: SPFResult, passed: string, fix = FOLLOW_CHECK): Verdict {
   if (status.result === "pass") return ok(passed);
   if (status.result === "temperror") return unresolved(`the SPF record of ${domain}, or a name in it`);
-  const fix = `Give the SPF record of ${domain} the value that \`mailstead checklist\` shows, and keep the other TXT values.`;
   return failed(`Receivers get ${status.result}.`, fix);
 }
 
-export async function checkSpf(name: string, { address, hostname }: PtrRecord, resolver: Resolver): Promise<Verdict> {
+/** @param fix Missing if the owner pastes that record. */
+export async function checkSpf(
+  name: string,
+  { address, hostname }: PtrRecord,
+  resolver: Resolver,
+  fix?: string,
+): Promise<Verdict> {
   const result = await spf({ ip: address, helo: hostname, sender: `postmaster@${name}`, resolver: likeNode(resolver) });
-  return spfVerdict(result, "Passes.");
+  const byHand = `Give the SPF record of ${name} the value that \`mailstead checklist\` shows, and keep the other TXT values.`;
+  return spfVerdict(result, "Passes.", fix ?? byHand);
 }
 
 /** RFC 5321 §5.1: with no MX, replies and bounces go to the domain's address. Nothing if the plan has an MX. */
@@ -122,8 +128,11 @@ export async function checkMtaSts(
   return ok(policy.mode === "none" ? "Served, and withdrawn." : `Served in mode ${policy.mode}, and covers the MX.`);
 }
 
-/** Receivers want the address to name the host, and that name to lead back to the address. */
-export async function checkPtr({ address, hostname }: PtrRecord, resolver: Resolver): Promise<Verdict> {
+/**
+ * Receivers want the address to name the host, and that name to lead back to the address.
+ * @param fix For the host's address record. Missing if the owner pastes it.
+ */
+export async function checkPtr({ address, hostname }: PtrRecord, resolver: Resolver, fix?: string): Promise<Verdict> {
   const type = address.includes(":") ? "AAAA" : "A";
   const [reverse, forward] = await Promise.all([
     resolver.query(reverseName(address), "PTR"),
@@ -137,7 +146,7 @@ export async function checkPtr({ address, hostname }: PtrRecord, resolver: Resol
   if (!forward.values.includes(address)) {
     return failed(
       `It names ${hostname}, which does not lead back to it.`,
-      `Enter ${type} ${hostname} as \`mailstead checklist\` shows it.`,
+      fix ?? `Enter ${type} ${hostname} as \`mailstead checklist\` shows it.`,
     );
   }
   return ok(`Names ${hostname}, which leads back to it.`);
