@@ -4,6 +4,7 @@ import { send, submit } from "../lab/owner.ts";
 import { installPackages, nameServer, PROVIDERS_NAME, useStubResolver } from "../lab/shipped-server.ts";
 import { arrived, converse, logged, publish, swaks } from "../scenarios/mail/clients.ts";
 import { HOSTNAME } from "../scenarios/mail/settings.ts";
+import { sendEach } from "./letters.ts";
 import type { MailHost } from "./mail-host.ts";
 
 const APP = "app@example.com";
@@ -58,6 +59,31 @@ export function knowsItsOwnNames(host: () => MailHost): void {
       const message = await arrived(host(), (await swaks(host(), letter)).subject);
       expect(message.raw).toContain("From: root@localhost");
       expect(message.dmarc).not.toBe("pass");
+    });
+
+    test.each(["root", "WWW-data"])("a late bounce to %s reaches the contact, and gains no signature", async (user) => {
+      const open = () => host().outside.open({ host: host().server.ipv4 });
+      const authors = ["daemon@example.net", "boss@example.com", `root@${HOSTNAME}`].map((from) => `From: ${from}`);
+      const outcomes = await sendEach(host(), open, { from: "", to: `${user}@${HOSTNAME}` }, authors);
+      for (const { headers, answer, received } of outcomes) {
+        expect(answer).toMatch(/^250/);
+        expect(received).toMatchObject({ mailFrom: "", rcptTo: ["ops@example.com"] });
+        expect(received?.raw).not.toMatch(/^DKIM-Signature/im);
+        expect(received?.dmarc, headers).not.toBe("pass");
+      }
+    });
+
+    test.each([
+      ["stranger@example.net", `root@${HOSTNAME}`],
+      ["", `sales@${HOSTNAME}`],
+      ["", `root%example.net@${HOSTNAME}`],
+      ["", `"root:x"@${HOSTNAME}`],
+      ["", "root@localhost"],
+      ["", `root@${PROVIDERS_NAME}`],
+      ["", "root@example.com"],
+    ])("mail from <%s> to %s is no late bounce", async (from, to) => {
+      const session = await host().outside.open({ host: host().server.ipv4 });
+      expect(await session.offer({ from, to })).toMatch(/^550/);
     });
 
     test("files with names that Exim may not read hold no mail up", async () => {
