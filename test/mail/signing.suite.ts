@@ -1,7 +1,10 @@
 // Which domain signs what the server's own programs send.
+import { randomUUID } from "node:crypto";
 import { beforeAll, describe, expect, test } from "vitest";
 import { send, submit } from "../lab/owner.ts";
+import { arrived } from "../scenarios/mail/clients.ts";
 import type { MailHost } from "./mail-host.ts";
+import { headersOf } from "./mime.ts";
 
 const signedBy = (domain: string) => [{ result: "pass", domain, selector: "mailstead-1" }];
 
@@ -19,6 +22,21 @@ export function signsMail(host: () => MailHost): void {
       ["undisclosed:;", "b@example.org", "example.org"],
     ])("From %s with envelope %s is signed by %s", async (from, envelope, domain) => {
       expect((await send(host(), { from, envelope })).dkim).toEqual(signedBy(domain));
+    });
+
+    test.each([
+      ["Müller, Jürgen <ann@example.org>", '"Müller, Jürgen" <ann@example.org>'],
+      ["van Dyk, Jo,\n PhD <ann@example.org>", '"van Dyk, Jo, PhD" <ann@example.org>'],
+      ["Shop, ${run{x}} $1 <ann@example.org>", '"Shop, ${run{x}} $1" <ann@example.org>'],
+      ['"Roe, Jane" <ann@example.org>', '"Roe, Jane" <ann@example.org>'],
+      ["Ann (Sales, EU) <ann@example.org>", "Ann (Sales, EU) <ann@example.org>"],
+      ["bob@example.org, Ann <ann@example.org>", "bob@example.org, Ann <ann@example.org>"],
+    ])("a program's From with a comma, %j, leaves as %s", async (from, sent) => {
+      const subject = randomUUID();
+      const input = `From: ${from}\nTo: friend@example.net\nSubject: ${subject}\n\nHello.\n`;
+      await host().server.run("sendmail -t", { input });
+      const { raw, dkim } = await arrived(host(), subject);
+      expect([headersOf(raw, "from"), dkim]).toEqual([[sent], signedBy("example.org")]);
     });
 
     test("mail for our own domain goes to its real MX, and root's to the contact", async () => {
