@@ -3,7 +3,7 @@ import { randomUUID } from "node:crypto";
 import { beforeAll, describe, expect, test } from "vitest";
 import { arrived, converse, delivered } from "../scenarios/mail/clients.ts";
 import { ANN, eximSettings } from "../scenarios/mail/settings.ts";
-import { sendEach } from "./letters.ts";
+import { padded, sendEach } from "./letters.ts";
 import type { MailHost } from "./mail-host.ts";
 import { headersOf } from "./mime.ts";
 
@@ -113,7 +113,6 @@ export function takesWhatPostfixTakes(host: () => MailHost): void {
       "To: a@example.net; b@example.net",
       "Reply-To: <>",
       "Cc: Doe, John <j@example.net",
-      "Sender: a b",
     ];
 
     test("a flaw in another header does not refuse a login's message", async () => {
@@ -131,6 +130,24 @@ export function takesWhatPostfixTakes(host: () => MailHost): void {
     ])("the name in From: %s gets its quotes", async (from, name) => {
       const [{ received }] = await submit([`From: ${from}`]);
       expect([headersOf(received?.raw ?? "", "from"), received?.dmarc]).toEqual([[`"${name}" <${ANN.user}>`], "pass"]);
+    });
+
+    test("a login's Sender header stays only if the login may send as that address", async () => {
+      const own = `Ann <${ANN.user}>`;
+      const senders = [
+        `Sender: ${own}`,
+        "Sender: boss@example.com",
+        "sender : boss@example.com",
+        "Sender: a b",
+        `Sender: ${ANN.user}, boss@example.com`,
+        `Sender: ${ANN.user}\r\nSender: boss@example.com`,
+        `Sender: "\r\nSender: boss@example.com\r\nSender: " <${ANN.user}>`,
+        padded("Sender: a", 40_000, "@example.com"),
+      ];
+      const outcomes = await submit(senders.map((sender) => `From: ${ANN.user}\r\n${sender}`));
+      expect(outcomes.map(({ received }) => [received?.raw.match(/^sender\s*:.*/gim), received?.dmarc])).toEqual(
+        senders.map((_, index) => [index === 0 ? [`Sender: ${own}`] : null, "pass"]),
+      );
     });
 
     test("mail that has been through 40 servers is delivered", async () => {
