@@ -1,5 +1,6 @@
 // The health timer reports a panic log that is not empty, so a stranger must have no way to write to it.
-import { beforeAll, describe, expect, test } from "vitest";
+import fs from "node:fs";
+import { afterEach, beforeAll, describe, expect, test } from "vitest";
 import { waitUntil } from "../lab/wait.ts";
 import { panicLog } from "../scenarios/mail/clients.ts";
 import { ANN, receivingDomain } from "../scenarios/mail/settings.ts";
@@ -99,6 +100,25 @@ export function keepsAlarmsForFaults(host: () => MailHost): void {
       );
       expect(answers).toEqual(words.map(() => expect.stringMatching(/^5/)));
       await expectNoPanic();
+    });
+  });
+
+  describe("the check of the panic log", () => {
+    const input = fs.readFileSync(new URL("../../host/upkeep/templates/checks.sh", import.meta.url), "utf8");
+    const verdicts = async () => (await host().server.run("bash -s one panic_log", { input })).stdout;
+
+    beforeAll(() => host().install({}));
+    afterEach(() => host().server.run("rm -f /var/log/exim4/paniclog"));
+
+    test("passes over a program's slip in its recipients, and over nothing else", async () => {
+      for (const header of ["To: a@example.net; b@example.net", "X-To: nobody"]) {
+        await host().server.run("sendmail -t", { input: `${header}\n\nHello.\n`, reject: false });
+      }
+      expect(await panicLog(host().server)).toContain("found in headers");
+      expect(await verdicts()).toMatch(/^ok\t[^\n]*$/);
+
+      await host().server.run("echo 2026-01-01 00:00:00 spool is full >>/var/log/exim4/paniclog");
+      expect(await verdicts()).toMatch(/^failed\t[^\n]*spool is full[^\n]*$/);
     });
   });
 }

@@ -99,8 +99,9 @@ signing_domains() {
 }
 
 # Prints the day and kind of each line, a tab, and the line, but for those that repeat a kind on the same day.
+# Exim also notes there that a program gave "sendmail -t" bad recipients or none, which is no fault of the server.
 panics() {
-  tr '\t' ' ' <"$1" | awk 'NF {
+  tr '\t' ' ' <"$1" | awk 'NF && !/^[^a-z]+ ([[:alnum:]-]+ )+(bad addresses|no recipients) found in headers$/ {
     kind = $0
     gsub(/[[:alnum:]]+-[[:alnum:]]+-[[:alnum:]]+|[^ ]*[0-9@][^ ]*/, "", kind)
     gsub(/[^A-Za-z]+/, " ", kind)
@@ -110,11 +111,13 @@ panics() {
 }
 
 check_panic_log() {
-  local log=/var/log/exim4/paniclog kind line
+  local log=/var/log/exim4/paniclog kind line faults
   [[ -s $log ]] || { say ok "Panic log" "Empty." && return; }
+  faults=$(panics "$log" | tail -n 10) || exit
+  [[ -n $faults ]] || { say ok "Panic log" "It shows no fault of the server." && return; }
   while IFS=$'\t' read -r kind line; do
     say failed "Panic log" "$line" "Mend that, then empty $log." "$kind"
-  done < <(panics "$log" | tail -n 10)
+  done <<<"$faults"
 }
 
 check_certificates() {
