@@ -51,7 +51,7 @@ function nextSerial(policy: string, replaced: readonly Use[], found: Announcemen
   const highest = Math.max(0, ...before.map((hold) => hold.serial ?? 0));
   if (replaced.length === 0) return own ? (own.serial ?? 0) : Math.max(highest, inDns);
   // One more id follows when the old policy can no longer be fetched. Any before that would be of no use.
-  if (own && found.elsewhere.length > 0) return own.serial ?? 0;
+  if (own && (own.serial ?? 0) === highest && found.elsewhere.length > 0) return highest;
   return Math.max(inDns + 1, own?.serial === highest ? highest : highest + 1);
 }
 

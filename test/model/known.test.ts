@@ -39,3 +39,10 @@ test.each([
     { hasDmarc },
   ),
 );
+
+test("the owner changes the MX just after a move, and the policy goes back to an earlier text", () =>
+  expectSafe(
+    "not deployed",
+    [DOMAIN],
+    [{}, { change: { ipv4: "192.0.2.11" }, paste: ALL, edit: "mx", wait: 600 }, { wait: 600 }, {}],
+  ));
