@@ -101,7 +101,7 @@ function judgeAddress(set: DesiredSet, scene: Scene): Judged {
 
 function judgeSpf(set: DesiredSet, scene: Scene): Judged {
   const { name } = set;
-  const isNew = name === scene.domain ? scene.isPastedAhead : isNewName(name, scene);
+  const isNew = scene.dns.domainOf(scene.domain)?.name === name ? scene.isPastedAhead : isNewName(name, scene);
   const before = isNew && scene.dns.claimsOn(name, "TXT").length === 0 && spfBeforePaste(set, scene.hosts);
   if (!before) return { desired: [set] };
 
@@ -192,6 +192,12 @@ function noteNames(manual: Under<DesiredSet>[], { dns }: Planning): Under<Outcom
   });
 }
 
+/** A host that is in no domain is listed under its own name, which has no note. The ledger's hosts tell the same. */
+function namesBefore(domain: string, formerHosts: readonly HostAddresses[], planning: Planning): string[] | undefined {
+  if (planning.dns.domainOf(domain)) return planning.holds.before("seen", domain)[0]?.value.split(" ");
+  return formerHosts.length > 0 ? formerHosts.map(({ hostname }) => hostname) : undefined;
+}
+
 /**
  * Marks the desired sets that were pasted ahead of this run, and notes what the next run needs to tell the same.
  * @param formerHosts The hosts of the last run.
@@ -214,7 +220,7 @@ export async function judgePastes(
   const pasted = pastedAhead(setsThat(isInPlace), planning);
   const former = formerAddresses(formerHosts, planning);
   const judged = outcomes.map(({ domain, desired = [], ...rest }) => {
-    const names = planning.holds.before("seen", domain)[0]?.value.split(" ");
+    const names = namesBefore(domain, formerHosts, planning);
     const scene = { ...planning, domain, names, isPastedAhead: pasted.has(domain) };
     const verdicts = desired.map((set) => {
       const values = unclaimed.get(set) ?? [];

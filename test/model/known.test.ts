@@ -46,3 +46,10 @@ test("the owner changes the MX just after a move, and the policy goes back to an
     [DOMAIN],
     [{}, { change: { ipv4: "192.0.2.11" }, paste: ALL, edit: "mx", wait: 600 }, { wait: 600 }, {}],
   ));
+
+test("a host in no domain is renamed, and its new address is pasted early", async () => {
+  const steps = [{ change: { mail: "removed" } }, { change: { hostname: `mail.${DOMAIN}` }, early: "all" }, {}];
+  const whole = steps.map((step) => ({ up: 1, paste: ALL, wait: 0, ...step }));
+  const history = { start: "not deployed", managed: [], ttl: 300, hasDmarc: false, steps: whole, ending: "destroy" };
+  expect(await live(history)).toBe("destroyed");
+});
