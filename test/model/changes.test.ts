@@ -1,7 +1,7 @@
 // Every step of a change is safe: see "The model test" in docs/contributing.md.
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
-import { history, hostedHistory, live } from "./histories.ts";
+import { cloudHistory, history, hostedHistory, live } from "./histories.ts";
 
 const seed = Number(process.env.MODEL_SEED ?? 8461);
 const numRuns = Number(process.env.MODEL_RUNS ?? 2000);
@@ -28,4 +28,13 @@ test("nor does one at Cloudflare, Route 53 or an RFC 2136 server", { timeout }, 
     { seed, numRuns: numRuns / 4 },
   );
   expect(new Set(endings)).toEqual(new Set(["at rest", "destroyed", "plainly destroyed", "told to wait", "under way"]));
+});
+
+test("nor does one that goes between manual DNS and Cloud DNS", { timeout }, async () => {
+  const endings: string[] = [];
+  await fc.assert(
+    fc.asyncProperty(cloudHistory, async (chosen) => void endings.push(await live(chosen))),
+    { seed, numRuns: numRuns / 4 },
+  );
+  expect(new Set(endings)).toEqual(new Set(["at rest", "destroyed", "told to wait", "under way"]));
 });

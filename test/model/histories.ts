@@ -67,17 +67,27 @@ export const history = fc.record({
   ending: weighted([7, "none"], [1, "settle"], [2, "destroy"]),
 });
 
-const move = weighted([9, {}], [1, { movedTo: "manual" }], [1, { movedTo: "cloudflare" }], [1, { movedTo: "rfc2136" }]);
+/** Histories in which the domain may change providers at any step. */
+function changingProviders(providers: readonly Choices["provider"][], move: fc.Arbitrary<Partial<Choices>>) {
+  return fc
+    .tuple(history, fc.constantFrom(...providers), fc.array(move, { minLength: 6, maxLength: 6 }))
+    .map(([chosen, provider, moves]) => ({
+      ...chosen,
+      provider,
+      managed: chosen.managed.length > 0 ? chosen.managed : [DOMAIN, HOSTS_ZONE],
+      steps: chosen.steps.map((next, index) => ({ ...next, change: { ...next.change, ...moves[index] } })),
+    }));
+}
 
-/** A history at the DNS hosts, in which the domain may change providers at any step. */
-export const hostedHistory = fc
-  .tuple(history, fc.constantFrom(...HOST_NAMES), fc.array(move, { minLength: 6, maxLength: 6 }))
-  .map(([chosen, provider, moves]) => ({
-    ...chosen,
-    provider,
-    managed: chosen.managed.length > 0 ? chosen.managed : [DOMAIN, HOSTS_ZONE],
-    steps: chosen.steps.map((next, index) => ({ ...next, change: { ...next.change, ...moves[index] } })),
-  }));
+export const hostedHistory = changingProviders(
+  HOST_NAMES,
+  weighted([9, {}], [1, { movedTo: "manual" }], [1, { movedTo: "cloudflare" }], [1, { movedTo: "rfc2136" }]),
+);
+
+export const cloudHistory = changingProviders(
+  ["gcp"],
+  weighted([3, {}], [1, { movedTo: "manual" }], [1, { movedTo: "gcp" }]),
+);
 
 const starts = new Map<string, World>();
 

@@ -138,7 +138,8 @@ export async function settle(world: World): Promise<void> {
     const isDone = plan.domains.every(
       ({ waiting, records }) => !waiting && records.every(({ action }) => action === "keep"),
     );
-    if (isDone) return;
+    const findings = plan.domains.flatMap(({ findings }) => findings);
+    if (isDone && !findings.some(({ fix }) => fix.startsWith("The next `pulumi up`"))) return;
     await paste(world, ALL);
     copyData(world);
     await wait(world, 8 * DAY);
