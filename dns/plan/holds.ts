@@ -124,13 +124,25 @@ export class Holds {
   }
 }
 
-/** A run that failed may not have done what it planned, so the waits that it began must begin again. */
+/**
+ * A run that failed may not have done what it planned, so the waits that it began must begin again. And the
+ * policy that it meant to replace may still be served.
+ */
 export function confirmedHolds(planned: readonly Hold[], applied: readonly Hold[]): Hold[] {
   const confirmed = Map.groupBy(applied, keyOfHolds);
-  return planned.map((hold) => {
+  const policies = Map.groupBy(
+    planned.filter(({ kind }) => kind === "policy"),
+    ({ name }) => name,
+  );
+  const unreplaced = applied.filter(
+    (hold) =>
+      hold.kind === "policy" && isOpen(hold) && !policies.get(hold.name)?.some(({ value }) => value === hold.value),
+  );
+  const begunAgain = planned.map((hold) => {
     const { until: _until, ...open } = hold;
     return confirmed.get(keyOfHolds(hold))?.some((other) => isDeepStrictEqual(hold, other)) ? hold : open;
   });
+  return [...begunAgain, ...unreplaced];
 }
 
 /** An ISO time for a person, rounded up to the minute. */

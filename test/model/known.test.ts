@@ -53,3 +53,10 @@ test("a host in no domain is renamed, and its new address is pasted early", asyn
   const history = { start: "not deployed", managed: [], ttl: 300, hasDmarc: false, steps: whole, ending: "destroy" };
   expect(await live(history)).toBe("destroyed");
 });
+
+test("an up fails before it replaces a policy that nobody could find, and the rest is then pasted early", () =>
+  expectSafe(
+    "not deployed",
+    [],
+    [{ paste: 1 }, { change: { mail: "receive" }, up: 0.3 }, { early: "all", paste: ALL }, {}, { paste: ALL }],
+  ));
