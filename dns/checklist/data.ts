@@ -20,7 +20,7 @@ const asText = (cell: string): string => (/^\s*[=+\-@]./.test(cell) ? `'${cell}`
 export function csvChecklist(plan: Plan, registrar: Registrar): string {
   const records = plan.domains
     .flatMap((domain) => entriesOf(domain, registrar))
-    .map((entry) => ({ ...entry, old: entry.old.join("\n") }));
+    .map((entry) => ({ ...entry, old: entry.old.join("\n"), advice: entry.advice.join(" ") }));
   const ptrs = plan.ptr.map(({ address, hostname, current }) => ({
     status:
       current === null ? "unknown" : current.includes(hostname) ? "right" : current.length > 0 ? "replace" : "add",
@@ -30,6 +30,6 @@ export function csvChecklist(plan: Plan, registrar: Registrar): string {
     old: current?.filter((name) => name !== hostname).join("\n"),
     publisher: "server provider",
   }));
-  const columns = ["domain", "zone", "status", "type", "host", "ttl", "value", "old", "publisher"];
+  const columns = ["domain", "zone", "status", "type", "host", "ttl", "value", "old", "publisher", "advice"];
   return stringify([...records, ...ptrs], { header: true, columns, cast: { string: asText } }).trimEnd();
 }

@@ -3,6 +3,8 @@ import { describe, expect, test } from "vitest";
 import { checkPlan } from "../../dns/check/check.ts";
 import { markAheadOfUp } from "../../dns/checklist/ahead.ts";
 import { bindChecklist } from "../../dns/checklist/bind.ts";
+import { csvChecklist } from "../../dns/checklist/data.ts";
+import { REGISTRARS } from "../../dns/checklist/entries.ts";
 import { planRecords } from "../../dns/plan/plan.ts";
 import { describeTimeLeft } from "../../dns/plan/waiting.ts";
 import { HOST, settingsFor } from "../config/example.ts";
@@ -98,6 +100,7 @@ describe.each([
     const { plan, record } = await commandPlan(world, domains);
     expect(record(ID)).toMatchObject({ action: "change", afterUp: true });
     expect(bindChecklist(plan)).toContain("; not yet: _mta-sts.example.com.");
+    expect(csvChecklist(plan, REGISTRARS.generic)).toMatch(/,_mta-sts,.*Do not do this yet/);
 
     // With no address to fetch the policy from, the checker opens no connection.
     const resolver = world.set({ "mta-sts.example.com A": [], "mta-sts.example.com AAAA": [] }).resolver();
