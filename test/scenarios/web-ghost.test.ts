@@ -196,8 +196,9 @@ test("a broken image, on a new port too, fails with its own last lines, and a vi
     expect(all).toMatch(/exited with status 1.*Cannot start with the password \[secret\]/s);
     for (const password of await passwordsOf("example.com")) expect(all).not.toContain(password);
 
+    // The ledger notes a site's port, and is all that the failed run changed.
     configure(BLOG);
-    await up(lab, "--expect-no-changes");
+    expect((await up(lab)).all).toMatch(/ledger-planned updated.*Resources:\s+~ 1 updated\s+\d+ unchanged/s);
   });
 
   expect(statuses.length).toBeGreaterThan(5);
